@@ -1,0 +1,41 @@
+"""The `redispatch` command."""
+
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from dispatch_core.errors import RedispatchError
+
+COMMANDS = ("demo", "inspect", "plan", "plans", "serve", "backtest", "replay", "export", "experiment")
+"""Each is a module of this package with a Typer named `cli`."""
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"redispatch {version('redispatch')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Ride-share dispatch that follows a nightly plan."""
+
+
+def main() -> None:
+    """Run one command, and turn the errors that a user can mend into plain lines."""
+    cli = typer.Typer(
+        callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )  # fmt: skip
+    # Only the command that runs is imported, so that `serve` loads no solver.
+    for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
+        cli.add_typer(import_module(f"app.cli.{name}").cli)
+    try:
+        cli(prog_name="redispatch")
+    except (RedispatchError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

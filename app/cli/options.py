@@ -1,0 +1,24 @@
+"""Arguments and flags that several commands share. None means "not given"."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Trip logs: files or folders.")]
+Config = Annotated[Path | None, Option("--config", help="Settings file. [default: ./market.toml if present]")]
+Timezone = Annotated[str | None, Option("--timezone", help="The market's time zone, such as Europe/Paris.")]
+Drivers = Annotated[
+    str | None, Option("--drivers", metavar="N", help="The fleet's size, or 24 sizes from midnight on.")
+]
+Zones = Annotated[
+    Path | None, Option("--zones", help="Places for a log's zone ids: centroid CSV, GeoJSON or shapefile.")
+]
+DateOrder = Annotated[
+    str | None, Option("--date-order", help="day-first or month-first, for dates such as 04/06/2016.")
+]
+RedisUrl = Annotated[str | None, Option("--redis", help="Redis URL. [default: the embedded Redis]")]
+DataDir = Annotated[
+    Path | None, Option("--data-dir", help="The embedded Redis's folder. [default: ./.redispatch]")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]

@@ -1,0 +1,1 @@
+"""The ask, the claim, and the fleet that answers it."""

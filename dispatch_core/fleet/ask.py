@@ -1,0 +1,93 @@
+"""What a policy says to the fleet. The fleet follows an ask without knowing the policy behind it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from dispatch_core.arrays import Floats
+
+
+class Request(NamedTuple):
+    """One rider's request."""
+
+    request_id: str
+    at: float
+    """Seconds since 1970, UTC."""
+    pickup_lat: float
+    pickup_lon: float
+    dropoff_lat: float
+    dropoff_lon: float
+    fare: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """The cells that can hold a driver in reach of some point of one cell, nearest first.
+
+    One object serves every request from that cell, so what is derived from it can be cached by identity.
+    """
+
+    cells: tuple[int, ...]
+    pools: tuple[int, ...]
+    """The pool that each cell's drivers belong to."""
+
+
+class Terms(NamedTuple):
+    """The terms on which any free driver in reach may be taken.
+
+    With n free drivers in the area, prices count with the weight f = scale / (1 + n / fade). A driver of
+    pool z, d great-circle kilometres away, scores
+
+        margin − cost_per_km · d + f · (value_after − value_per_km · d − values[z])
+
+    The best score wins if it is above `floor`. A driver found in the ask's first pools is given
+    f · head_start on top.
+    """
+
+    margin: float
+    """The fare less the cost of the loaded drive."""
+    cost_per_km: float
+    floor: float
+    """0 to refuse a rider who isn't worth a driver; −∞ to refuse nobody."""
+    values: Floats
+    """What one more free driver in each pool is worth now."""
+    value_after: float = 0.0
+    """The same at the drop-off, at the expected end of a trip that began at once."""
+    value_per_km: float = 0.0
+    """The worth of the time that a kilometre of pickup takes."""
+    scale: float = 0.0
+    fade: float = 1.0
+    head_start: float = 0.0
+
+
+class Ask(NamedTuple):
+    """Which driver a request should get."""
+
+    request: Request
+    area: Area
+    first: tuple[int, ...]
+    """Pools to try in order. The first with a free driver in reach puts forward its nearest."""
+    terms: Terms | None
+    """None if only the first pools may serve."""
+    reach_km: float
+    pickup_s_per_km: float
+    fare: float
+    """The request's own, or the tariff's."""
+    trip_s: float
+    """The expected time from pickup to drop-off."""
+    dropoff_cell: int
+    first_step: str
+    """What `decided_by` says when a first pool serves."""
+    terms_step: str
+    """What it says when the terms decide."""
+    fallback: str | None = None
+    """Why the plan was not followed: `no_plan`, `place_not_covered` or `time_not_covered`."""
+
+
+class Verdict(IntEnum):
+    """How a claim ended. The numbers are shared with the Lua script."""
+
+    NOBODY_IN_REACH = 0
+    REFUSED = 1
+    FIRST_POOL = 2
+    TERMS = 3

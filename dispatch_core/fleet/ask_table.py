@@ -1,0 +1,69 @@
+"""Asks laid out as arrays, for compiled code."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatch_core.arrays import Floats, Ints, Records
+from dispatch_core.fleet.ask import Area, Ask, Terms
+from dispatch_core.geo import to_xyz
+
+_NUMBERS = [name for name in Terms._fields if name != "values"]
+_NO_TERMS = Terms(0.0, 0.0, 0.0, np.zeros(0))
+_ASK = np.dtype(
+    [(name, "f8") for name in ("x", "y", "z", "reach_km", "pickup_s_per_km", "trip_s", *_NUMBERS)]
+    + [(name, "i8") for name in ("has_terms", "values", "area", "area_end", "first", "first_end")]
+)
+
+
+class CellNumbers(dict[int, int]):
+    """Numbers H3 cells from 0 as they are first seen."""
+
+    def __missing__(self, cell: int) -> int:
+        self[cell] = number = len(self)
+        return number
+
+
+class AskTable(NamedTuple):
+    """One record an ask. Its lists are ranges of the other arrays, shared where the asks share them."""
+
+    asks: Records
+    cells: Ints
+    pools: Ints
+    first: Ints
+    values: Floats
+
+
+def tabulate(asks: Iterable[Ask], numbers: CellNumbers) -> AskTable:
+    """Lay asks out as a table."""
+    rows, cells, pools, first, values = [], [], [], [], []  # type: ignore[var-annotated]
+    areas: dict[Area, tuple[int, int]] = {}
+    value_rows: dict[int, tuple[int, Floats]] = {}  # The array is held so that its id stays its own.
+    for ask in asks:
+        area, terms = ask.area, ask.terms or _NO_TERMS
+        if area not in areas:
+            areas[area] = (len(cells), len(cells) + len(area.cells))
+            cells += [numbers[cell] for cell in area.cells]
+            pools += area.pools
+        if id(terms.values) not in value_rows:
+            value_rows[id(terms.values)] = (len(values), terms.values)
+            values += terms.values.tolist()
+        rows.append(
+            (
+                *to_xyz(ask.request.pickup_lat, ask.request.pickup_lon),
+                ask.reach_km,
+                ask.pickup_s_per_km,
+                ask.trip_s,
+                *terms[:3],
+                *terms[4:],
+                ask.terms is not None,
+                value_rows[id(terms.values)][0],
+                *areas[area],
+                len(first),
+                len(first) + len(ask.first),
+            )
+        )
+        first += ask.first
+    whole = (np.array(part, np.int64) for part in (cells, pools, first))
+    return AskTable(np.array(rows, _ASK), *whole, np.array(values, np.float64))  # type: ignore[call-arg,arg-type]

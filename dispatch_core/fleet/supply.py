@@ -1,0 +1,130 @@
+"""The free drivers by cell, and the rule that chooses among them.
+
+`choose` looks at every driver of the area, so it is the plain statement of the rule. `supply.lua` reaches
+the same answer while looking at few.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatch_core.arrays import Records
+from dispatch_core.compiled import compiled
+from dispatch_core.fleet.ask import Verdict
+from dispatch_core.fleet.ask_table import AskTable
+from dispatch_core.geo import EARTH_RADIUS_M
+
+NOBODY = -1
+
+_DRIVER = np.dtype(
+    [(name, "f8") for name in "xyz"] + [(name, "i4") for name in ("cell", "rank", "previous", "next")]
+)
+_CELL = np.dtype([("head", "i4"), ("count", "i4")])
+
+
+class Supply(NamedTuple):
+    """A linked list of free drivers for each cell. Drivers and cells are numbered from 0.
+
+    Of two drivers on one spot, the lower `rank` is chosen: the order of their ids. A driver who isn't free
+    has the cell `NOBODY`.
+    """
+
+    drivers: Records
+    cells: Records
+
+
+def empty_supply(drivers: int, cells: int) -> Supply:
+    """Room for so many drivers and cells, with nobody free."""
+    supply = Supply(np.zeros(drivers, _DRIVER), np.zeros(cells, _CELL))
+    supply.drivers["cell"] = supply.cells["head"] = NOBODY
+    supply.drivers["rank"] = np.arange(drivers)
+    return supply
+
+
+@compiled
+def offer(supply: Supply, driver: int, cell: int, x: float, y: float, z: float) -> None:
+    """Add a driver who isn't on offer, at `to_xyz(*snap(lat, lon))`."""
+    entry, head = supply.drivers[driver], supply.cells[cell].head
+    entry.x, entry.y, entry.z = x, y, z
+    entry.cell, entry.previous, entry.next = cell, NOBODY, head
+    if head != NOBODY:
+        supply.drivers[head].previous = driver
+    supply.cells[cell].head = driver
+    supply.cells[cell].count += 1
+
+
+@compiled
+def withdraw(supply: Supply, driver: int) -> None:
+    """Remove a driver who is on offer."""
+    entry = supply.drivers[driver]
+    if entry.previous == NOBODY:
+        supply.cells[entry.cell].head = entry.next
+    else:
+        supply.drivers[entry.previous].next = entry.next
+    if entry.next != NOBODY:
+        supply.drivers[entry.next].previous = entry.previous
+    supply.cells[entry.cell].count -= 1
+    entry.cell = NOBODY
+
+
+@compiled
+def arc_km(chord_squared_m2: float) -> float:
+    """The great-circle length over a chord, to a tenth of a millimetre, as Redis reports it."""
+    arc_m = 2 * EARTH_RADIUS_M * math.asin(min(math.sqrt(chord_squared_m2) / (2 * EARTH_RADIUS_M), 1.0))
+    return math.floor(arc_m * 1e4 + 0.5) / 1e4 / 1000
+
+
+@compiled
+def _nearest(drivers: Records, head: int, x: float, y: float, z: float) -> tuple[int, float]:
+    best, best_m2, driver = head, math.inf, head
+    while driver != NOBODY:
+        entry = drivers[driver]
+        m2 = (entry.x - x) ** 2 + (entry.y - y) ** 2 + (entry.z - z) ** 2
+        if m2 < best_m2 or (m2 == best_m2 and entry.rank < drivers[best].rank):
+            best, best_m2 = driver, m2
+        driver = entry.next
+    return best, arc_km(best_m2)
+
+
+@compiled
+def choose(supply: Supply, table: AskTable, row: int) -> tuple[int, int, float, int]:
+    """Follow one ask, changing nothing.
+
+    Returns the verdict, the driver, their great-circle kilometres to the pickup, and the number of free
+    drivers in the area.
+    """
+    ask = table.asks[row]
+    nearby = 0
+    for place in range(ask.area, ask.area_end):
+        nearby += supply.cells[table.cells[place]].count
+    weight = ask.scale / (1 + nearby / ask.fade)
+    per_km = ask.cost_per_km + weight * ask.value_per_km
+
+    in_reach = False
+    best, best_km, best_cost = NOBODY, 0.0, math.inf
+    drawn, drawn_km, drawn_cost, drawn_turn = NOBODY, 0.0, 0.0, ask.first_end
+    for place in range(ask.area, ask.area_end):
+        cell, pool = supply.cells[table.cells[place]], table.pools[place]
+        if cell.count == 0:
+            continue
+        driver, km = _nearest(supply.drivers, cell.head, ask.x, ask.y, ask.z)
+        if km > ask.reach_km:
+            continue
+        in_reach = True
+        cost = per_km * km + weight * table.values[ask.values + pool] if ask.has_terms else math.inf
+        if cost < best_cost:
+            best, best_km, best_cost = driver, km, cost
+        for turn in range(ask.first, min(drawn_turn + 1, ask.first_end)):
+            if table.first[turn] == pool and (turn < drawn_turn or km < drawn_km):
+                drawn, drawn_km, drawn_cost, drawn_turn = driver, km, cost, turn
+                break
+
+    budget = ask.margin + weight * ask.value_after - ask.floor
+    if drawn != NOBODY:
+        drawn_cost -= weight * ask.head_start
+        if not ask.has_terms or (drawn_cost <= best_cost and drawn_cost < budget):
+            return Verdict.FIRST_POOL.value, drawn, drawn_km, nearby
+    if best_cost < budget:
+        return Verdict.TERMS.value, best, best_km, nearby
+    return (Verdict.REFUSED.value if in_reach else Verdict.NOBODY_IN_REACH.value), NOBODY, 0.0, nearby

@@ -1,0 +1,72 @@
+"""Distances on the globe, and the fixed grid of cells that the fleet is indexed by."""
+
+import math
+
+import numpy as np
+from h3.api import basic_int as h3
+from numpy.typing import ArrayLike
+
+from dispatch_core.arrays import Floats, Ints
+
+EARTH_RADIUS_M = 6372797.560856
+"""The radius that Redis uses, so that both fleets measure alike."""
+
+MAX_LATITUDE = 85.0
+"""Redis cannot index places nearer to the poles."""
+
+CELL_RESOLUTION = 8
+"""H3 cells about 900 m across. Stored state and plans are keyed by them."""
+
+_GEOHASH_STEPS = 2**26
+_GEOHASH_LATITUDE = 85.05112878
+
+
+def cell_of(lat: float, lon: float) -> int:
+    """The cell that holds a point."""
+    return h3.latlng_to_cell(lat, lon, CELL_RESOLUTION)  # type: ignore[no-any-return]
+
+
+def cells_of(lat: Floats, lon: Floats) -> Ints:
+    """The cell of each point."""
+    return np.fromiter(map(cell_of, lat.tolist(), lon.tolist()), np.int64, len(lat))
+
+
+def centre_of(cell: int) -> tuple[float, float]:
+    """The latitude and longitude of a cell's centre."""
+    return h3.cell_to_latlng(cell)  # type: ignore[no-any-return]
+
+
+def distance_km(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
+    """The great-circle distance between two points."""
+    north = math.sin(math.radians(lat2 - lat1) / 2)
+    east = math.sin(math.radians(lon2 - lon1) / 2)
+    haversine = north * north + math.cos(math.radians(lat1)) * math.cos(math.radians(lat2)) * east * east
+    return 2 * EARTH_RADIUS_M / 1000 * math.asin(math.sqrt(min(haversine, 1.0)))
+
+
+def distances_km(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
+    """`distance_km` over arrays, with broadcasting."""
+    north = np.sin(np.radians(np.subtract(lat2, lat1)) / 2)
+    east = np.sin(np.radians(np.subtract(lon2, lon1)) / 2)
+    haversine = north**2 + np.cos(np.radians(lat1)) * np.cos(np.radians(lat2)) * east**2
+    return np.asarray(2 * EARTH_RADIUS_M / 1000 * np.arcsin(np.sqrt(np.minimum(haversine, 1.0))))
+
+
+def to_xyz(lat: float, lon: float) -> tuple[float, float, float]:
+    """A point in metres from the centre of the globe."""
+    across = EARTH_RADIUS_M * math.cos(math.radians(lat))
+    return (
+        across * math.cos(math.radians(lon)),
+        across * math.sin(math.radians(lon)),
+        EARTH_RADIUS_M * math.sin(math.radians(lat)),
+    )
+
+
+def snap(lat: float, lon: float) -> tuple[float, float]:
+    """Where Redis holds a point to be: the middle of its geohash square, under half a metre away."""
+    row = math.floor((lat + _GEOHASH_LATITUDE) / (2 * _GEOHASH_LATITUDE) * _GEOHASH_STEPS)
+    column = min(math.floor((lon + 180) / 360 * _GEOHASH_STEPS), _GEOHASH_STEPS - 1)
+    return (
+        (row + 0.5) / _GEOHASH_STEPS * 2 * _GEOHASH_LATITUDE - _GEOHASH_LATITUDE,
+        (column + 0.5) / _GEOHASH_STEPS * 360 - 180,
+    )

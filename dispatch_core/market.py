@@ -1,0 +1,130 @@
+"""One city's settings. The defaults are the reference world of the backtest."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self, TypeAlias
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from dispatch_core.errors import SettingsError
+
+PolicyName: TypeAlias = Literal[
+    "reuse", "alg-reuse", "alg-lp", "alg-sc-lp", "greedy", "uniform", "epsilon-greedy", "nearest"
+]
+ForecastKind: TypeAlias = Literal["kad", "kiid"]
+OccupationKind: TypeAlias = Literal["empirical", "normal", "power-law"]
+
+MAX_DRIVERS = 1_000_000
+MAX_REACH_KM = 15.0
+
+
+class Market(BaseModel):
+    """Time zone, fleet, economics and limits. Each field is a key of `market.toml`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")] = "default"
+    timezone: str | None = None
+    day_start_hour: Annotated[int, Field(ge=0, le=23)] = 4
+
+    # The fleet
+    drivers: int | tuple[int, ...] | None = None
+    """The fleet's size: one number, or 24 for the hours from local midnight."""
+    mode: Literal["roaming", "docked"] = "roaming"
+    release: Literal["reported", "timed"] = "reported"
+    silent_after_s: Annotated[float, Field(gt=0)] = 300
+    overdue_after_s: Annotated[float, Field(gt=0)] = 3 * 3600
+    """A trip expires this long after its expected end."""
+    remember_requests_s: Annotated[float, Field(gt=0)] = 24 * 3600
+
+    # Driving and money
+    road_factor: Annotated[float, Field(ge=1, le=5)] = 1.3
+    empty_speed_kmh: Annotated[float, Field(gt=0, le=200)] = 24
+    max_pickup_s: Annotated[float, Field(gt=0)] = 480
+    base_fare: Annotated[float, Field(ge=0)] = 3.10
+    fare_per_km: Annotated[float, Field(ge=0)] = 1.40
+    cost_per_km: Annotated[float, Field(gt=0)] = 0.30
+
+    # Deciding
+    policy: PolicyName = "reuse"
+    serve_all: bool = False
+    gamma: Annotated[float, Field(gt=0, le=1)] = 0.5
+    """γ of the strict policy `alg-reuse`. The default policy takes its own from the plan."""
+
+    # Planning
+    forecast: ForecastKind = "kad"
+    occupation: OccupationKind = "empirical"
+    slot_minutes: Literal[10, 15, 20, 30, 60] = 30
+    max_zones: Annotated[int, Field(ge=1, le=200)] = 60
+    history_days: Annotated[int, Field(ge=1, le=366)] = 28
+    """How much of the service's own record the planner asks for."""
+    solve_limit_s: Annotated[float, Field(gt=0)] = 600
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+    # Reading logs
+    min_trip_s: Annotated[float, Field(ge=0)] = 60
+    max_trip_s: Annotated[float, Field(gt=0)] = 3 * 3600
+    zones: Path | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        known = {zone.lower(): zone for zone in available_timezones()}
+        if name.strip().lower() not in known:
+            raise ValueError(f"{name!r} is not a time zone; give an IANA name such as America/New_York")
+        return known[name.strip().lower()]
+
+    @field_validator("drivers", mode="before")
+    @classmethod
+    def _fleet_size(cls, given: object) -> object:
+        if given is None:
+            return None
+        parts = given if isinstance(given, list | tuple) else str(given).strip("[] ").split(",")
+        sizes = tuple(int(text) if (text := str(part).strip()).isdecimal() else -1 for part in parts)
+        if len(sizes) not in (1, 24) or min(sizes) < 0 or not 0 < max(sizes) <= MAX_DRIVERS:
+            raise ValueError(f"give a whole number from 1 to {MAX_DRIVERS:,}, or 24 of them, one an hour")
+        return sizes[0] if len(sizes) == 1 else sizes
+
+    @field_validator("slot_minutes", mode="before")
+    @classmethod
+    def _minutes_as_text(cls, given: object) -> object:
+        return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_trip_s >= self.max_trip_s:
+            raise ValueError("min_trip_s must be below max_trip_s")
+        if self.reach_km > MAX_REACH_KM:
+            raise ValueError(
+                f"max_pickup_s and empty_speed_kmh give a reach of {self.reach_km:.0f} km; "
+                f"the limit is {MAX_REACH_KM:.0f} km"
+            )
+        return self
+
+    @property
+    def empty_s_per_km(self) -> float:
+        """Seconds of empty driving for each great-circle kilometre."""
+        return 3600 * self.road_factor / self.empty_speed_kmh
+
+    @property
+    def reach_km(self) -> float:
+        """The great-circle length of the longest pickup."""
+        return self.max_pickup_s / self.empty_s_per_km
+
+    def require_timezone(self) -> ZoneInfo:
+        """The time zone, for work that cannot do without one."""
+        if self.timezone is None:
+            raise SettingsError(
+                "The market's time zone is not set: pass --timezone, such as America/New_York."
+            )
+        return ZoneInfo(self.timezone)
+
+    def require_drivers(self) -> tuple[int, ...]:
+        """The fleet's size in each hour from local midnight."""
+        if self.drivers is None:
+            raise SettingsError("The fleet's size is not set: pass --drivers, such as --drivers 150.")
+        return (self.drivers,) * 24 if isinstance(self.drivers, int) else self.drivers

@@ -1,0 +1,1 @@
+"""From trips to a plan: zones, forecast, occupation times, the LP, attenuation, calibration."""

@@ -1,0 +1,1 @@
+"""Reading and cleaning trip logs, and the synthetic city."""
