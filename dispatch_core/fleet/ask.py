@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from dispatch_core.arrays import Floats
 
 
@@ -50,7 +52,7 @@ class Terms(NamedTuple):
     floor: float
     """0 to refuse a rider who isn't worth a driver; −∞ to refuse nobody."""
     values: Floats
-    """What one more free driver in each pool is worth now."""
+    """What one more free driver in each pool is worth now, as float64. Empty if all are worth 0."""
     value_after: float = 0.0
     """The same at the drop-off, at the expected end of a trip that began at once."""
     value_per_km: float = 0.0
@@ -58,6 +60,11 @@ class Terms(NamedTuple):
     scale: float = 0.0
     fade: float = 1.0
     head_start: float = 0.0
+
+
+NO_VALUES: Floats = np.zeros(0)
+NO_TERMS = Terms(0.0, 0.0, 0.0, NO_VALUES)
+"""Fills the place of absent terms in a fixed layout."""
 
 
 class Ask(NamedTuple):

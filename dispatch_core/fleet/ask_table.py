@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatch_core.arrays import Floats, Ints, Records
-from dispatch_core.fleet.ask import Area, Ask, Terms
+from dispatch_core.fleet.ask import NO_TERMS, Area, Ask, Terms
 from dispatch_core.geo import to_xyz
 
 _NUMBERS = [name for name in Terms._fields if name != "values"]
-_NO_TERMS = Terms(0.0, 0.0, 0.0, np.zeros(0))
 _ASK = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "reach_km", "pickup_s_per_km", "trip_s", *_NUMBERS)]
     + [(name, "i8") for name in ("has_terms", "values", "area", "area_end", "first", "first_end")]
@@ -41,13 +40,13 @@ def tabulate(asks: Iterable[Ask], numbers: CellNumbers) -> AskTable:
     areas: dict[Area, tuple[int, int]] = {}
     value_rows: dict[int, tuple[int, Floats]] = {}  # The array is held so that its id stays its own.
     for ask in asks:
-        area, terms = ask.area, ask.terms or _NO_TERMS
+        area, terms = ask.area, ask.terms or NO_TERMS
         if area not in areas:
             areas[area] = (len(cells), len(cells) + len(area.cells))
             cells += [numbers[cell] for cell in area.cells]
             pools += area.pools
         if id(terms.values) not in value_rows:
-            value_rows[id(terms.values)] = (len(values), terms.values)
+            value_rows[id(terms.values)] = (len(values) if len(terms.values) else -1, terms.values)
             values += terms.values.tolist()
         rows.append(
             (

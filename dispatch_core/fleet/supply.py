@@ -112,7 +112,8 @@ def choose(supply: Supply, table: AskTable, row: int) -> tuple[int, int, float, 
         if km > ask.reach_km:
             continue
         in_reach = True
-        cost = per_km * km + weight * table.values[ask.values + pool] if ask.has_terms else math.inf
+        price = weight * table.values[ask.values + pool] if ask.values >= 0 else 0.0
+        cost = per_km * km + price if ask.has_terms else math.inf
         if cost < best_cost:
             best, best_km, best_cost = driver, km, cost
         for turn in range(ask.first, min(drawn_turn + 1, ask.first_end)):

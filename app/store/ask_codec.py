@@ -1,0 +1,40 @@
+"""An ask as arguments for `choose` in supply.lua."""
+
+from functools import lru_cache
+from struct import Struct, pack
+
+import orjson
+
+from dispatch_core.fleet.areas import radius_km
+from dispatch_core.fleet.ask import NO_TERMS, Area, Ask
+from dispatch_core.geo import centre_of, to_xyz
+
+_NUMBERS = Struct("<12dB")
+_CELL = Struct("<4fH")
+
+
+def cell_name(cell: int) -> str:
+    """A cell as it stands in keys and fields."""
+    return f"{cell:x}"
+
+
+def encode_ask(ask: Ask) -> tuple[bytes, ...]:
+    """Six arguments: numbers and first pools, latitude, longitude, cells, their layout, pools' values."""
+    lat, lon, terms = ask.request.pickup_lat, ask.request.pickup_lon, ask.terms or NO_TERMS
+    numbers = _NUMBERS.pack(*to_xyz(lat, lon), ask.reach_km, *terms[:3], *terms[4:], ask.terms is not None)
+    return (
+        numbers + pack(f"<{len(ask.first)}H", *ask.first),
+        b"%r" % lat,
+        b"%r" % lon,
+        *_encode_area(ask.area),
+        terms.values.tobytes(),
+    )
+
+
+@lru_cache(maxsize=8192)
+def _encode_area(area: Area) -> tuple[bytes, bytes]:
+    layout = b"".join(
+        _CELL.pack(*to_xyz(*centre_of(cell)), radius_km(cell), pool)
+        for cell, pool in zip(area.cells, area.pools, strict=True)
+    )
+    return orjson.dumps([cell_name(cell) for cell in area.cells]), layout

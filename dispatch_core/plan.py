@@ -1,0 +1,105 @@
+"""The plan: all that a night's planning hands to the day's dispatching."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from dispatch_core.arrays import Bools, Floats, Ints
+from dispatch_core.clock import DAY_S, ServiceClock, weekday_of
+from dispatch_core.zones import Zones
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The default policy's knobs, which calibration sets. `Terms` shows where each one acts."""
+
+    gamma: float = 1.0
+    scale: float = 1.0
+    fade: float = 20.0
+    head_start: float = 0.25
+    pickup_weight: float = 1.0
+    """How much more a second of pickup costs than the plan's price of a driver's time."""
+
+
+@dataclass(frozen=True, eq=False)
+class DayPlan:
+    """The plan for one kind of day. Slots run on past the day's end, into the next morning."""
+
+    kind: str
+    covered: Bools
+    """[slot] Whether the history says anything about this time."""
+    demand: Floats
+    """[slot, zone] Forecast requests."""
+    accept: Floats
+    """[slot, origin, destination] The type's planned flow over its forecast."""
+    pool_share: Floats
+    """[slot, origin, neighbour] Each pool's share of the origin's planned pickups."""
+    availability: Floats
+    """[slot, origin, neighbour] β: the chance that the pool has a free driver in reach."""
+    values: Floats
+    """[slot, zone] V, less its mean over the zones."""
+    mean_value: Floats
+    """[slot] That mean, at the slot's start; one more entry closes the last slot."""
+    expected_profit: Floats
+    """[slot] What the default policy earned on history days of this kind."""
+    lp_bound: float
+    """No flow of the LP earns more than this in the service day."""
+
+    @cached_property
+    def values_by_slot(self) -> list[Floats]:
+        """The rows of `values`, each one object for all the asks that carry it."""
+        return list(self.values)
+
+
+class Moment(NamedTuple):
+    """An instant's place in a plan."""
+
+    day: DayPlan
+    slot: int
+    into_day_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A week's dispatching for one market. It repeats until another plan takes its place."""
+
+    version: str
+    created_at: float
+    seed: int
+    timezone: str
+    day_start_hour: int
+    slot_s: int
+    mode: str
+    drivers: tuple[int, ...]
+    """The fleet's size in each hour from local midnight."""
+    zones: Zones
+    neighbours: Ints
+    """[origin, neighbour] The pools that may be drawn for each origin."""
+    trip_km: Floats
+    """[length] Great-circle trip lengths, rising."""
+    trip_s: Floats
+    """[hour of the service day, length] The mean time that such a trip takes."""
+    days: tuple[DayPlan, ...]
+    day_of_weekday: tuple[int, ...]
+    """From Monday: which of `days` applies, or -1 for none."""
+    tuning: Tuning
+    expected_gain: float | None
+    """Profit over `nearest`'s on the history days that calibration replayed."""
+    solve_s: float
+
+    @cached_property
+    def clock(self) -> ServiceClock:
+        return ServiceClock(ZoneInfo(self.timezone), self.day_start_hour)
+
+    @property
+    def slots_per_day(self) -> int:
+        return DAY_S // self.slot_s
+
+    def moment(self, at: float) -> Moment | None:
+        """Where an instant falls, or None if the plan doesn't cover it."""
+        day, into_day_s = self.clock.locate(at)
+        which, slot = self.day_of_weekday[weekday_of(day)], int(into_day_s // self.slot_s)
+        if which < 0 or not self.days[which].covered[slot]:
+            return None
+        return Moment(self.days[which], slot, into_day_s)

@@ -1,0 +1,110 @@
+"""The stored form of a plan, in a file or in Redis.
+
+    8 bytes   b"RDSPLAN\\n"
+    4 bytes   format version, little-endian
+    32 bytes  SHA-256 of the rest
+    the rest  a zip of `plan.json` and one NumPy `.npy` file an array; nothing is pickled
+"""
+
+import hashlib
+import io
+import json
+import struct
+import zipfile
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from dispatch_core.errors import PlanFormatError
+from dispatch_core.plan import DayPlan, Plan, Tuning
+from dispatch_core.zones import Zones
+
+FORMAT_VERSION = 1
+
+_MAGIC = b"RDSPLAN\n"
+_HEADER = struct.Struct("<8sI32s")
+
+
+def dump_plan(plan: Plan) -> bytes:
+    """A plan as bytes."""
+    body = io.BytesIO()
+    with zipfile.ZipFile(body, "w", zipfile.ZIP_DEFLATED) as archive:
+
+        def store(part: Plan | Zones | DayPlan, folder: str) -> dict[str, Any]:
+            plain = {}
+            for field in fields(part):
+                if isinstance(value := getattr(part, field.name), np.ndarray):
+                    with archive.open(f"{folder}/{field.name}.npy", "w") as file:
+                        np.save(file, value, allow_pickle=False)
+                else:
+                    plain[field.name] = value
+            return plain
+
+        described = store(plan, "plan") | {
+            "zones": store(plan.zones, "zones"),
+            "days": [store(day, f"day{number}") for number, day in enumerate(plan.days)],
+            "tuning": asdict(plan.tuning),
+        }
+        archive.writestr("plan.json", json.dumps(described, allow_nan=False))
+    return _HEADER.pack(_MAGIC, FORMAT_VERSION, hashlib.sha256(body.getvalue()).digest()) + body.getvalue()
+
+
+def load_plan(stored: bytes) -> Plan:
+    """The plan in some bytes. Raises `PlanFormatError` unless they are whole and make sense."""
+    if len(stored) < _HEADER.size or not stored.startswith(_MAGIC):
+        raise PlanFormatError("This is not a Redispatch plan.")
+    _, version, checksum = _HEADER.unpack_from(stored)
+    if version != FORMAT_VERSION:
+        raise PlanFormatError(f"The plan has format version {version}; this release reads {FORMAT_VERSION}.")
+    if hashlib.sha256(body := stored[_HEADER.size :]).digest() != checksum:
+        raise PlanFormatError("The plan is corrupt: its checksum does not match.")
+    try:
+        plan = _unpack(zipfile.ZipFile(io.BytesIO(body)))
+        _check(plan)
+    except (zipfile.BadZipFile, LookupError, TypeError, ValueError, ArithmeticError) as error:
+        raise PlanFormatError(f"The plan is corrupt: {error}.") from error
+    return plan
+
+
+def _unpack(archive: zipfile.ZipFile) -> Plan:
+    def arrays(folder: str) -> dict[str, Any]:
+        return {
+            name[len(folder) + 1 : -len(".npy")]: np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+            if name.startswith(f"{folder}/")
+        }
+
+    described = json.loads(archive.read("plan.json"))
+    described |= {
+        "drivers": tuple(described["drivers"]),
+        "day_of_weekday": tuple(described["day_of_weekday"]),
+        "zones": Zones(**arrays("zones")),
+        "days": tuple(DayPlan(**day, **arrays(f"day{n}")) for n, day in enumerate(described["days"])),
+        "tuning": Tuning(**described["tuning"]),
+    }
+    return Plan(**described, **arrays("plan"))
+
+
+def _check(plan: Plan) -> None:
+    """Refuse here what would otherwise fail in the middle of a request."""
+    zones, neighbours = plan.neighbours.shape
+    shapes: list[tuple[Any, tuple[int, ...]]] = [
+        (plan.zones.cells, (zones,)),
+        (plan.zones.lat, (zones,)),
+        (plan.zones.lon, (zones,)),
+        (plan.trip_s, (24, len(plan.trip_km))),
+    ]
+    for day in plan.days:
+        slots = max(len(day.covered), plan.slots_per_day)
+        shapes += [(array, (slots,)) for array in (day.covered, day.expected_profit)]
+        shapes += [(array, (slots, zones)) for array in (day.demand, day.values)]
+        shapes += [(array, (slots, zones, neighbours)) for array in (day.pool_share, day.availability)]
+        shapes += [(day.accept, (slots, zones, zones)), (day.mean_value, (slots + 1,))]
+    if any(array.shape != shape or not np.isfinite(array).all() for array, shape in shapes):
+        raise ValueError("its tables do not fit together")
+    if plan.neighbours.min() < 0 or plan.neighbours.max() >= zones or not plan.tuning.fade > 0:
+        raise ValueError("a number is out of range")
+    if len(plan.day_of_weekday) != 7 or max(plan.day_of_weekday) >= len(plan.days):
+        raise ValueError("its week does not fit its days")
+    plan.moment(plan.created_at)  # Fails on a time zone that this machine doesn't know.

@@ -1,0 +1,60 @@
+"""Policies that draw a pool from the LP's flow: x/p is `accept` times `pool_share`."""
+
+import math
+from collections.abc import Iterator
+
+from dispatch_core.policies.baselines import greedy
+from dispatch_core.policies.situation import Choice, Situation
+
+EPSILON = 0.1
+
+
+def draw_pool(situation: Situation, draw: float, gamma: float | None) -> tuple[int, ...]:
+    """One pool with probability x/p · γ/β, or none; without a γ, with probability x/p.
+
+    Probabilities that add up to more than 1 are scaled down.
+    """
+    day, slot, _ = situation.moment
+    accept = day.accept.item(slot, situation.origin, situation.destination)
+    if accept == 0:
+        return ()
+    shares = day.pool_share[slot, situation.origin]
+    if gamma is not None:
+        shares, accept = shares / day.availability[slot, situation.origin], accept * gamma
+    chances = shares.tolist()
+    left = draw * max(1 / accept, sum(chances))
+    for neighbour, chance in enumerate(chances):
+        left -= chance
+        if left < 0:
+            return (situation.plan.neighbours.item(situation.origin, neighbour),)
+    return ()
+
+
+def alg_reuse(situation: Situation, draws: Iterator[float]) -> Choice:
+    """ALG-REUSE, strictly: the attenuated draw and nothing else."""
+    return Choice(draw_pool(situation, next(draws), situation.market.gamma), first_step="attenuated_draw")
+
+
+def alg_lp(situation: Situation, draws: Iterator[float]) -> Choice:
+    """Draw with probability x/p, and refuse if that pool has nobody."""
+    return Choice(draw_pool(situation, next(draws), None))
+
+
+def alg_sc_lp(situation: Situation, draws: Iterator[float]) -> Choice:
+    """Draw among the pools that have a free driver, in proportion to x.
+
+    Each pool gets an exponential waiting time of rate x. Whichever pools turn out to have a driver, the
+    first of them to ring is drawn in proportion to its rate.
+    """
+    day, slot, _ = situation.moment
+    if day.accept.item(slot, situation.origin, situation.destination) == 0:
+        return Choice()
+    pools = situation.plan.neighbours[situation.origin].tolist()
+    shares = zip(pools, day.pool_share[slot, situation.origin].tolist(), strict=True)
+    rings = sorted([(-math.log(next(draws)) / share, pool) for pool, share in shares if share > 0])
+    return Choice(tuple([pool for _, pool in rings]))
+
+
+def epsilon_greedy(situation: Situation, draws: Iterator[float]) -> Choice:
+    """`greedy` one time in ten, and otherwise `alg-lp`."""
+    return (greedy if next(draws) < EPSILON else alg_lp)(situation, draws)

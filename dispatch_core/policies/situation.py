@@ -1,0 +1,36 @@
+"""What a policy is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+from dispatch_core.fleet.ask import Area, Terms
+from dispatch_core.market import Market
+from dispatch_core.plan import Moment, Plan
+
+
+class Situation(NamedTuple):
+    """A request, read against the plan."""
+
+    market: Market
+    plan: Plan
+    moment: Moment
+    area: Area
+    origin: int
+    destination: int
+    margin: float
+    """The fare less the cost of the loaded drive."""
+    trip_s: float
+    stray_km: float
+    """How far outside every zone the drop-off lies; 0 for most trips."""
+
+
+class Choice(NamedTuple):
+    """The parts of an ask that differ between policies."""
+
+    first: tuple[int, ...] = ()
+    terms: Terms | None = None
+    first_step: str = "lp_draw"
+    terms_step: str = "nearest"
+
+
+Policy: TypeAlias = Callable[[Situation, Iterator[float]], Choice]
