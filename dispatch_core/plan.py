@@ -36,7 +36,9 @@ class DayPlan:
     pool_share: Floats
     """[slot, origin, neighbour] Each pool's share of the origin's planned pickups."""
     availability: Floats
-    """[slot, origin, neighbour] β: the chance that the pool has a free driver in reach."""
+    """[slot, origin, neighbour] β: the chance that the pool has a free driver in reach, under `reuse`."""
+    strict_availability: Floats
+    """The same under `alg-reuse`."""
     values: Floats
     """[slot, zone] V, less its mean over the zones."""
     mean_value: Floats

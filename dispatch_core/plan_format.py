@@ -1,9 +1,9 @@
 """The stored form of a plan, in a file or in Redis.
 
-    8 bytes   b"RDSPLAN\\n"
-    4 bytes   format version, little-endian
-    32 bytes  SHA-256 of the rest
-    the rest  a zip of `plan.json` and one NumPy `.npy` file an array; nothing is pickled
+8 bytes   b"RDSPLAN\\n"
+4 bytes   format version, little-endian
+32 bytes  SHA-256 of the rest
+the rest  a zip of `plan.json` and one NumPy `.npy` file an array; nothing is pickled
 """
 
 import hashlib
@@ -99,7 +99,8 @@ def _check(plan: Plan) -> None:
         slots = max(len(day.covered), plan.slots_per_day)
         shapes += [(array, (slots,)) for array in (day.covered, day.expected_profit)]
         shapes += [(array, (slots, zones)) for array in (day.demand, day.values)]
-        shapes += [(array, (slots, zones, neighbours)) for array in (day.pool_share, day.availability)]
+        by_neighbour = (day.pool_share, day.availability, day.strict_availability)
+        shapes += [(array, (slots, zones, neighbours)) for array in by_neighbour]
         shapes += [(day.accept, (slots, zones, zones)), (day.mean_value, (slots + 1,))]
     if any(array.shape != shape or not np.isfinite(array).all() for array, shape in shapes):
         raise ValueError("its tables do not fit together")

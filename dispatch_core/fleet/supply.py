@@ -76,7 +76,8 @@ def arc_km(chord_squared_m2: float) -> float:
 
 
 @compiled
-def _nearest(drivers: Records, head: int, x: float, y: float, z: float) -> tuple[int, float]:
+def nearest_in_cell(drivers: Records, head: int, x: float, y: float, z: float) -> tuple[int, float]:
+    """The nearest driver of the list that begins at `head`, and their kilometres from a point."""
     best, best_m2, driver = head, math.inf, head
     while driver != NOBODY:
         entry = drivers[driver]
@@ -108,7 +109,7 @@ def choose(supply: Supply, table: AskTable, row: int) -> tuple[int, int, float, 
         cell, pool = supply.cells[table.cells[place]], table.pools[place]
         if cell.count == 0:
             continue
-        driver, km = _nearest(supply.drivers, cell.head, ask.x, ask.y, ask.z)
+        driver, km = nearest_in_cell(supply.drivers, cell.head, ask.x, ask.y, ask.z)
         if km > ask.reach_km:
             continue
         in_reach = True

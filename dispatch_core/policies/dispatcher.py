@@ -66,7 +66,9 @@ class Dispatcher:
             else:
                 destination, stray_km = self._place(dropoff_cell)
                 margin = fare - market.cost_per_km * road_km
-                situation = Situation(market, plan, moment, area, origin, destination, margin, trip_s, stray_km)
+                situation = Situation(
+                    market, plan, moment, area, origin, destination, margin, trip_s, stray_km
+                )
                 choice = self._policy(situation, draws(plan.seed, request_id))
         first, terms, first_step, terms_step = _refusing_nobody(choice) if market.serve_all else choice
         return Ask(

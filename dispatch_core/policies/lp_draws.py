@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterator
 
+from dispatch_core.arrays import Floats
 from dispatch_core.policies.baselines import greedy
 from dispatch_core.policies.situation import Choice, Situation
 
 EPSILON = 0.1
 
 
-def draw_pool(situation: Situation, draw: float, gamma: float | None) -> tuple[int, ...]:
-    """One pool with probability x/p · γ/β, or none; without a γ, with probability x/p.
+def draw_pool(
+    situation: Situation, draw: float, gamma: float, availability: Floats | None
+) -> tuple[int, ...]:
+    """One pool with probability x/p · γ/β, or none. Without an availability, β is 1.
 
     Probabilities that add up to more than 1 are scaled down.
     """
@@ -19,10 +22,10 @@ def draw_pool(situation: Situation, draw: float, gamma: float | None) -> tuple[i
     if accept == 0:
         return ()
     shares = day.pool_share[slot, situation.origin]
-    if gamma is not None:
-        shares, accept = shares / day.availability[slot, situation.origin], accept * gamma
+    if availability is not None:
+        shares = shares / availability[slot, situation.origin]
     chances = shares.tolist()
-    left = draw * max(1 / accept, sum(chances))
+    left = draw * max(1 / (accept * gamma), sum(chances))
     for neighbour, chance in enumerate(chances):
         left -= chance
         if left < 0:
@@ -32,12 +35,15 @@ def draw_pool(situation: Situation, draw: float, gamma: float | None) -> tuple[i
 
 def alg_reuse(situation: Situation, draws: Iterator[float]) -> Choice:
     """ALG-REUSE, strictly: the attenuated draw and nothing else."""
-    return Choice(draw_pool(situation, next(draws), situation.market.gamma), first_step="attenuated_draw")
+    drawn = draw_pool(
+        situation, next(draws), situation.market.gamma, situation.moment.day.strict_availability
+    )
+    return Choice(drawn, first_step="attenuated_draw")
 
 
 def alg_lp(situation: Situation, draws: Iterator[float]) -> Choice:
     """Draw with probability x/p, and refuse if that pool has nobody."""
-    return Choice(draw_pool(situation, next(draws), None))
+    return Choice(draw_pool(situation, next(draws), 1.0, None))
 
 
 def alg_sc_lp(situation: Situation, draws: Iterator[float]) -> Choice:

@@ -28,7 +28,7 @@ def reuse(situation: Situation, draws: Iterator[float]) -> Choice:
         fade=tuning.fade,
         head_start=tuning.head_start,
     )
-    drawn = draw_pool(situation, next(draws), tuning.gamma)
+    drawn = draw_pool(situation, next(draws), tuning.gamma, day.availability)
     return Choice(drawn, terms, "attenuated_draw", "priced_second_chance")
 
 

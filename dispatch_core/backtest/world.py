@@ -1,0 +1,67 @@
+"""What drivers do when nobody dispatches them: where they start, and where they cruise when idle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatch_core.arrays import Floats
+from dispatch_core.clock import HOUR_S, weekday_of
+from dispatch_core.compiled import compiled
+from dispatch_core.planning.zoning import ZonedTrips
+from dispatch_core.zones import Zones
+
+IDLE_LIMIT_S = 600
+"""A driver who has waited this long drives somewhere else."""
+_CRUISE_DECAY_KM = 4.0
+_START_SAMPLE = 20_000
+
+
+class World(NamedTuple):
+    """The same under every policy, and drawn from the history alone."""
+
+    zones: Zones
+    spots: Floats
+    """[zone, spot, (lat, lon)] Where a drive to each zone may end."""
+    cruising: Floats
+    """[weekend, hour of the service day, zone, target] The cumulative chance of each target."""
+    pickups: Floats
+    """[pickup, (lat, lon)] A sample of the history's."""
+
+    def starts(self, drivers: int, seed: int, day: int) -> Floats:
+        """[driver, (lat, lon)] Where a fleet begins a day. A larger fleet adds to a smaller one."""
+        random = np.random.default_rng([seed, day % 2**32])
+        return self.pickups[(random.random(drivers) * len(self.pickups)).astype(np.int64)]
+
+    def cruising_on(self, day: int) -> Floats:
+        """[hour, zone, target] for one service day."""
+        return np.asarray(self.cruising[int(weekday_of(day) >= 5)])
+
+
+def world_of(history: ZonedTrips) -> World:
+    """Targets are drawn in proportion to the hour's demand × exp(−km / 4)."""
+    trips, zones = history.trips, history.zones
+    weekend, hour = (history.day + 3) % 7 >= 5, (history.into_day_s // HOUR_S).astype(np.int64)
+    place = (weekend * 24 + hour) * len(zones) + history.origin
+    counts = np.bincount(place, minlength=2 * 24 * len(zones)).reshape(2, 24, -1)
+    # An hour that the history lacks borrows from the other days, and failing that from the other hours.
+    demand = counts + 1e-6 * counts.sum(axis=0) + 1e-12 * counts.sum(axis=(0, 1))
+    nearness = np.exp(-np.minimum(zones.between_km / _CRUISE_DECAY_KM, 100))
+    cumulative = np.cumsum(demand[:, :, None, :] * nearness, axis=3)
+    rows = np.random.default_rng(0).integers(len(trips), size=_START_SAMPLE)
+    pickups = np.column_stack([trips.pickup_lat[rows], trips.pickup_lon[rows]])
+    return World(zones, history.spots(0), cumulative / cumulative[..., -1:], pickups)
+
+
+@compiled
+def cruise_target(cumulative: Floats, spots: int, seed: int, driver: int, at: int) -> tuple[int, int]:
+    """The zone and spot that an idle driver heads for, given their row of `World.cruising`.
+
+    The draw is a hash of who and when, so it doesn't depend on the order in which drivers are looked at.
+    """
+    bits = (
+        np.uint64(at) + np.uint64(driver) * np.uint64(2**34) + np.uint64(seed) * np.uint64(0x9E3779B97F4A7C15)
+    )
+    for _ in range(3):
+        bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xD6E8FEB86659FD93)
+    zone = np.searchsorted(cumulative, ((bits >> np.uint64(32)) + 0.5) / 2**32)
+    return int(zone), int((bits >> np.uint64(16)) % np.uint64(spots))

@@ -1,0 +1,89 @@
+"""Solving one kind of day, and reading the flow and the duals as a plan."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from dispatch_core.arrays import Floats
+from dispatch_core.market import Market
+from dispatch_core.plan import DayPlan
+from dispatch_core.planning.city import City
+from dispatch_core.planning.day_model import DayModel, model_day, trip_times_s
+from dispatch_core.planning.forecast import KINDS, Forecast
+from dispatch_core.planning.network import build_program
+from dispatch_core.planning.solver import proven_bound, solve_roughly
+
+_EXTRA_MINUTES = 180
+"""The fleet doesn't stop when the service day turns, so the LP runs on into a copy of its morning."""
+_TOLERANCE = 3e-3
+_BLUR_MINUTES = 30
+"""The LP takes its forecast as certain, so its prices jump from slot to slot. Real days are less punctual."""
+
+
+def plan_day(forecast: Forecast, city: City, market: Market) -> DayPlan:
+    """The LP's part of a day's plan. Availability starts at 1 and expected profit at 0."""
+    day_slots, zones, _ = forecast.requests.shape
+    wrapped = np.arange(day_slots + _EXTRA_MINUTES // market.slot_minutes) % day_slots
+    requests = forecast.requests[wrapped]
+    model = model_day(requests, city, market)
+    program = build_program(model.network)
+    solution = solve_roughly(program, tolerance=_TOLERANCE, limit_s=market.solve_limit_s)
+    duals = solution.duals[: program.slots * program.nodes].reshape(program.slots, program.nodes)
+
+    demand = requests.sum(axis=2)
+    values, mean_value = _smooth_values(duals[:, :zones], demand, market)
+    pool_share = np.zeros((len(wrapped), *city.neighbours.shape))
+    np.add.at(pool_share, model.pickups, solution.flow[: len(model.pickups[0])].clip(0))
+    pool_share /= np.maximum(pool_share.sum(axis=2, keepdims=True), 1e-9)
+    return DayPlan(
+        kind=KINDS[forecast.kind],
+        covered=forecast.covered[wrapped],
+        demand=demand,
+        accept=_accepted_share(model, solution.flow, duals, city, market).astype(np.float32),
+        pool_share=pool_share,
+        availability=np.ones_like(pool_share),
+        strict_availability=np.ones_like(pool_share),
+        values=values,
+        mean_value=mean_value,
+        expected_profit=np.zeros(len(wrapped)),
+        lp_bound=proven_bound(program, solution.duals, day_slots),
+    )
+
+
+def _smooth_values(values: Floats, demand: Floats, market: Market) -> tuple[Floats, Floats]:
+    """Split V into its mean over the zones, at each slot's edges, and the rest."""
+    weight = demand + 1e-9
+    mean = (values * weight).sum(axis=1) / weight.sum(axis=1)
+    width = _BLUR_MINUTES / market.slot_minutes
+    # Waiting loses what a driver in the same zone loses, whichever way the weights move.
+    loss = (-np.diff(values, axis=0, append=0) * weight).sum(axis=1) / weight.sum(axis=1)
+    loss = gaussian_filter1d(np.maximum(loss, 0), width, mode="nearest")
+    # A dual belongs to the middle of its slot, so each difference spans the edge between two slots.
+    per_slot = (loss + np.concatenate([loss[:1], loss[:-1]])) / 2
+    relative = gaussian_filter1d(values - mean[:, None], width, axis=0, mode="nearest")
+    return relative, np.append(np.cumsum(per_slot[::-1])[::-1], 0.0)
+
+
+def _accepted_share(model: DayModel, flow: Floats, duals: Floats, city: City, market: Market) -> Floats:
+    """[slot, origin, destination] Planned flow over forecast.
+
+    A rare type that sat out a slot is accepted there if the duals show that it would have been.
+    """
+    types, pickups = model.types, len(model.pickups[0])
+    slots, zones = len(duals), len(city.margin)
+    slot, origin, destination = np.indices((slots, zones, zones)).reshape(3, -1)
+    mean_s = trip_times_s(slot, origin, destination, city, market).mean(axis=1)
+    if model.pickup_type is None:
+        served = flow[pickups : pickups + len(types.slot)]
+        start, end, margin = zones + origin, destination, city.margin[origin, destination]
+    else:
+        served = np.bincount(model.pickup_type, flow[:pickups], len(types.slot))
+        empty_km = city.pickup_km[origin, 0] + city.between_km[destination, origin]
+        mean_s += empty_km * market.empty_s_per_km
+        start = end = origin
+        margin = city.margin[origin, destination] - empty_km * market.cost_per_km * market.road_factor
+    whole, part = np.divmod(slot + mean_s / (market.slot_minutes * 60), 1)
+    early, padded = np.minimum(whole.astype(np.int64), slots), np.pad(duals, ((0, 2), (0, 0)))
+    after = padded[early, end] * (1 - part) + padded[early + 1, end] * part
+    accept = (margin + after > duals[slot, start]).astype(np.float64).reshape(slots, zones, zones)
+    accept[types.slot, types.origin, types.destination] = (served / types.requests).clip(0, 1)
+    return accept

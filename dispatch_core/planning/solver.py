@@ -1,0 +1,86 @@
+"""Solving a program with OR-Tools, and proving a bound on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from ortools.linear_solver.python import model_builder_helper as ortools
+from scipy import sparse
+
+from dispatch_core.arrays import Floats
+from dispatch_core.errors import PlanningError
+from dispatch_core.planning.network import Program
+
+
+class Solution(NamedTuple):
+    objective: float
+    flow: Floats
+    """[column]"""
+    duals: Floats
+    """[row] What one more unit on the row's right-hand side is worth."""
+
+
+def solve_roughly(program: Program, *, tolerance: float, limit_s: float) -> Solution:
+    """PDLP to a relative tolerance. The flow may be a little infeasible, and the objective a little high."""
+    criteria = f"eps_optimal_relative: {tolerance} eps_optimal_absolute: {tolerance}"
+    parameters = f"termination_criteria {{ simple_optimality_criteria {{ {criteria} }} }} num_threads: 1"
+    return _solve(program, "pdlp", parameters, limit_s)
+
+
+def solve_exactly(program: Program, *, limit_s: float) -> Solution:
+    """GLOP's simplex, for programs of some tens of thousands of variables."""
+    return _solve(program, "glop", "", limit_s)
+
+
+def _solve(program: Program, name: str, parameters: str, limit_s: float) -> Solution:
+    model = ortools.ModelBuilderHelper()
+    model.fill_model_from_sparse_data(
+        np.zeros(len(program.reward)),
+        program.limit,
+        program.reward,
+        program.lower,
+        program.upper,
+        sparse.csr_matrix(program.matrix),
+    )
+    model.set_maximize(True)
+    solver = ortools.ModelSolverHelper(name)
+    solver.set_solver_specific_parameters(parameters)
+    solver.set_time_limit_in_seconds(limit_s)
+    solver.solve(model)
+    if (status := solver.status()) != ortools.SolveStatus.OPTIMAL:
+        if status in (ortools.SolveStatus.NOT_SOLVED, ortools.SolveStatus.FEASIBLE):
+            raise PlanningError(
+                f"The LP was not solved in {limit_s:g} s: raise solve_limit_s or lower max_zones."
+            )
+        raise PlanningError(f"The LP could not be solved: the solver reports {status.name}.")
+    return Solution(solver.objective_value(), solver.variable_values(), solver.dual_values())
+
+
+def proven_bound(program: Program, duals: Floats, slots: int) -> float:
+    """An upper bound on what the first `slots` slots can earn, from duals that are only roughly right.
+
+    Going backward in time, each stock row's dual is raised until no unlimited arc out of it has a positive
+    reduced reward. Limited arcs are paid for at their limits. That point is dual-feasible, so weak duality
+    holds whatever the solver's tolerance was.
+    """
+    nodes, stock_rows = program.nodes, program.slots * program.nodes
+    slot_of = program.source_row // nodes
+    by_column = program.matrix.T.tocsr()
+    prices = np.where(np.isinf(program.lower), np.maximum(duals, 0), duals)
+    if slots < program.slots:
+        # Nothing after the cut is earned, so the worth that drivers carry across it is taken off.
+        carried = float(np.median(prices[slots * nodes : (slots + 1) * nodes]))
+        prices[:stock_rows] -= carried
+        prices[slots * nodes : stock_rows] = 0
+        used = np.asarray(by_column[slot_of < slots][:, stock_rows:].sum(axis=0)).ravel() > 0
+        prices[stock_rows:] = np.where(
+            used, prices[stock_rows:] + carried * (program.lower[stock_rows:] > 0), 0
+        )
+
+    for slot in reversed(range(slots)):
+        columns = np.flatnonzero((slot_of == slot) & np.isinf(program.limit))
+        block, reward, source = by_column[columns], program.reward[columns], program.source_row[columns]
+        while (excess := reward - block @ prices).max(initial=0) > 1e-9:
+            np.maximum.at(prices, source, prices[source] + excess)
+    limited = (slot_of < slots) & np.isfinite(program.limit)
+    surplus = np.maximum(program.reward - by_column @ prices, 0)[limited]
+    return float(prices @ program.upper + surplus @ program.limit[limited])

@@ -1,0 +1,110 @@
+"""Drawing zones from trips, and placing trips in them."""
+
+import heapq
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from h3.api import basic_int as h3
+
+from dispatch_core.arrays import Floats, Ints
+from dispatch_core.clock import ServiceClock
+from dispatch_core.geo import CELL_RESOLUTION, cells_of, centre_of
+from dispatch_core.market import Market
+from dispatch_core.trips.table import Trips
+from dispatch_core.zones import COARSEST_RESOLUTION, Zones
+
+_LEAST_ENDS = 20
+"""A zone holds at least so many trip ends, and at least `_LEAST_SHARE` of them all."""
+_LEAST_SHARE = 2e-4
+_SAMPLE = 500_000
+_SPOTS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class ZonedTrips:
+    """Trips with their place in space and time."""
+
+    trips: Trips
+    zones: Zones
+    clock: ServiceClock
+    origin: Ints
+    destination: Ints
+    day: Ints
+    into_day_s: Floats
+
+    def spots(self, seed: int) -> Floats:
+        """[zone, spot, (lat, lon)] Some real pickup places in each zone, or its centre if it has none."""
+        random = np.random.default_rng(seed)
+        spots = np.empty((len(self.zones), _SPOTS, 2))
+        spots[:] = np.column_stack([self.zones.lat, self.zones.lon])[:, None]
+        for zone in np.unique(self.origin):
+            rows = random.choice(np.flatnonzero(self.origin == zone), _SPOTS)
+            spots[zone] = np.column_stack([self.trips.pickup_lat[rows], self.trips.pickup_lon[rows]])
+        return spots
+
+
+def zone_trips(trips: Trips, market: Market) -> ZonedTrips:
+    """Draw at most `market.max_zones` zones over some trips."""
+    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    pickups = _cells(trips.pickup_lat, trips.pickup_lon)
+    dropoffs = _cells(trips.dropoff_lat, trips.dropoff_lon)
+    # Pickups count double: fine zones matter most where drivers are sought.
+    cells, counts = np.unique(np.concatenate([pickups, pickups, dropoffs]), return_counts=True)
+    chosen = _merge_upward(dict(zip(cells.tolist(), counts.tolist(), strict=True)), market.max_zones)
+    outlines = Zones(np.array(chosen, np.int64), *np.array([centre_of(cell) for cell in chosen]).T)
+
+    def centred(pickup_at: Floats, dropoff_at: Floats, default: Floats) -> Floats:
+        # Drop-offs only settle the zones where no trip begins.
+        total, weight = default * 1e-9, np.full(len(chosen), 1e-9)
+        for zone, at, worth in ((inside[0], pickup_at, 1.0), (inside[1], dropoff_at, 1e-3)):
+            total = total + worth * np.bincount(zone[zone >= 0], at[zone >= 0], len(chosen))
+            weight += worth * np.bincount(zone[zone >= 0], minlength=len(chosen))
+        return total / weight
+
+    held_by = np.array([-1 if (zone := outlines.containing(c)) is None else zone for c in cells.tolist()])
+    inside = [held_by[np.searchsorted(cells, ends)] for ends in (pickups, dropoffs)]
+    zones = Zones(
+        outlines.cells,
+        centred(trips.pickup_lat, trips.dropoff_lat, outlines.lat),
+        centred(trips.pickup_lon, trips.dropoff_lon, outlines.lon),
+    )
+    day, into_day_s = clock.locate_all(trips.requested_at)
+    return ZonedTrips(trips, zones, clock, zones.pools_of(pickups), zones.pools_of(dropoffs), day, into_day_s)
+
+
+def _cells(lat: Floats, lon: Floats) -> Ints:
+    """Each point's cell. In a large log, points within some tens of metres share one look-up."""
+    if len(lat) <= _SAMPLE:
+        return cells_of(lat, lon)
+    squares = np.round(lat * 2000).astype(np.int64) * 2**21 + np.round(lon * 2000).astype(np.int64)
+    _, first, which = np.unique(squares, return_index=True, return_inverse=True)
+    return cells_of(lat[first], lon[first])[which]
+
+
+def _merge_upward(ends: dict[int, int], max_zones: int) -> list[int]:
+    """Merge the emptiest zone into its parent cell until the zones are few and full enough.
+
+    A coarser zone needs fewer trips to stay, since merging it would cost more in distance.
+    """
+    least = max(_LEAST_ENDS, _LEAST_SHARE * sum(ends.values()))
+    held: dict[int, int] = defaultdict(int, ends)
+
+    def claim_to_stay(cell: int) -> float:
+        coarseness: int = CELL_RESOLUTION - h3.get_resolution(cell)
+        return held[cell] * 4.0**coarseness
+
+    queue = [(claim_to_stay(cell), cell) for cell in held]
+    heapq.heapify(queue)
+    while len(held) > 1 and queue:
+        claim, cell = heapq.heappop(queue)
+        if cell not in held or claim != claim_to_stay(cell):
+            continue
+        if len(held) <= max_zones and held[cell] >= least:
+            continue
+        count = held.pop(cell)
+        if (resolution := h3.get_resolution(cell)) > COARSEST_RESOLUTION:
+            parent = h3.cell_to_parent(cell, resolution - 1)
+            held[parent] += count
+            heapq.heappush(queue, (claim_to_stay(parent), parent))
+    return sorted(cell for cell, _ in Counter(held).most_common(max_zones))
