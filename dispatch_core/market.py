@@ -1,5 +1,6 @@
 """One city's settings. The defaults are the reference world of the backtest."""
 
+import codecs
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
@@ -66,7 +67,23 @@ class Market(BaseModel):
     max_trip_s: Annotated[float, Field(gt=0)] = 3 * 3600
     zones: Path | None = None
     date_order: Literal["day-first", "month-first"] | None = None
+    encoding: str = "cp1252"
+    """The code page of text that is neither UTF-8 nor UTF-16."""
     columns: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("date_order", mode="before")
+    @classmethod
+    def _order_as_typed(cls, given: object) -> object:
+        return "-".join(given.lower().replace("_", " ").split()) if isinstance(given, str) else given
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            b"a".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not an encoding; give one such as windows-1251") from None
+        return codecs.lookup(name).name
 
     @field_validator("timezone")
     @classmethod

@@ -1,52 +1,148 @@
 """The one way in for trip logs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
+from dispatch_core.errors import LogError
 from dispatch_core.market import Market
+from dispatch_core.trips import parquet
+from dispatch_core.trips.batches import read_rows
+from dispatch_core.trips.cleaning import Part, TripLog, clean
+from dispatch_core.trips.date_order import date_orders
+from dispatch_core.trips.delimited import DelimitedSheet
+from dispatch_core.trips.diagnosis import looks_swapped
+from dispatch_core.trips.layout import COORDINATES, Layout, checked_mapping, find_layout, recognise
+from dispatch_core.trips.rows import Fault, Rows
+from dispatch_core.trips.sheet import Sheet
+from dispatch_core.trips.sources import NotALogError, Source, find_sources
 from dispatch_core.trips.table import Trips
+from dispatch_core.trips.zone_file import read_zone_map
+from dispatch_core.trips.zone_map import ZoneMap
+
+__all__ = ["TripLog", "clean_trips", "read_trips"]
+
+_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MAX_NAMES = 3
 
 
-@dataclass(frozen=True)
-class TripLog:
-    """Clean trips, and an account of every row that was read."""
+def read_trips(
+    paths: Sequence[Path | str] | Path | str,
+    market: Market,
+    *,
+    progress: Callable[[str], None] = lambda _: None,
+) -> TripLog:
+    """Read and clean some logs: files, archives or folders. `progress` is told what is under way.
 
-    trips: Trips
-    rows: int
-    dropped: dict[str, int]
-    notes: tuple[str, ...] = ()
+    Times with no offset are in the market's time zone, or in UTC if it has none.
+    """
+    files, skipped = _open_all([paths] if isinstance(paths, str | Path) else paths, market)
+    zones = _zones_for(files, market)
+    local = market.require_timezone() if market.timezone else None
+    batches: list[Rows] = []
+    parts: list[Part] = []
+    remarks = defaultdict(list)
+    offsets_s = []
+    for (sheet, layout), order in zip(files, date_orders(files, market.date_order), strict=True):
+        progress(f"Reading {sheet.name}")
+        start = parts[-1].rows.stop if parts else 0
+        read = read_rows(sheet, layout, local or UTC, zones, day_first=order.day_first)
+        count = sum(map(len, read.batches))
+        says_centroids = any("centroid" in sheet.header[at].lower() for at in layout.positions.values())
+        parts.append(Part(sheet.name, slice(start, start + count), says_centroids))
+        offsets_s.append(read.stated_offset_s)
+        for remark in filter(None, [*layout.notes, order.note, *read.notes, not count and "It has no rows."]):
+            remarks[remark].append(sheet.name)
+        batches += read.batches
+        read.batches.clear()
+    if not parts[-1].rows.stop:
+        raise LogError(f"{parts[0].name} is empty: it has a header but no rows.")
 
-
-def read_trips(paths: Sequence[Path | str] | Path | str, market: Market) -> TripLog:
-    """Read and clean logs."""
-    paths = [paths] if isinstance(paths, str | Path) else paths
-    return clean_trips(Trips.merge([_read(Path(path), market) for path in paths]), market)
+    progress("Cleaning")
+    rows = Rows.join(batches)
+    batches.clear()  # They are as large as the log.
+    log = clean(rows, parts, market, zones, local or _as_written(offsets_s))
+    notes = [*skipped, *(f"{_listed(names)}: {remark}" for remark, names in remarks.items()), *log.notes]
+    columns = {
+        sheet.name: {field: sheet.header[at] for field, at in layout.positions.items()}
+        for sheet, layout in files
+    }
+    return replace(log, notes=tuple(notes), columns=columns)
 
 
 def clean_trips(trips: Trips, market: Market) -> TripLog:
-    """Clean trips that were built in memory."""
-    good = ~(
-        (trips.duration_s < market.min_trip_s) | (trips.duration_s > market.max_trip_s) | (trips.fare < 0)
+    """Clean trips that were built in memory. Each is a request of its own, so none is a duplicate."""
+    if not len(trips):
+        return TripLog(trips, 0)
+    columns = {name: np.array(getattr(trips, name), float) for name in ("duration_s", *COORDINATES, "fare")}
+    rows = Rows.of(
+        np.array(trips.requested_at, float),
+        vehicle=trips.vehicle + 1,
+        identity=np.arange(len(trips)),
+        **columns,
     )
-    for degrees in (trips.pickup_lat, trips.pickup_lon, trips.dropoff_lat, trips.dropoff_lon):
-        good &= np.abs(degrees - np.median(degrees)) < 1.5
-    return TripLog(Trips.merge([trips.take(good)]), len(trips), {"dirty": int((~good).sum())})
+    rows.blame(Fault.MISSING_TIME, np.isnan(rows.requested_at))
+    rows.blame(Fault.MISSING_PLACE, np.isnan(sum(columns[name] for name in COORDINATES)))
+    local = market.require_timezone() if market.timezone else UTC
+    return clean(rows, [Part("The trips", slice(0, len(rows)))], market, None, local)
 
 
-def _read(path: Path, market: Market) -> Trips:
-    frame = pl.read_csv(path, infer_schema_length=10_000).rename(lambda name: name.removeprefix("tpep_"))
-    start, end = (
-        frame[f"{end}_datetime"].str.to_datetime()
-        .dt.replace_time_zone(market.timezone, ambiguous="earliest").dt.epoch("s").to_numpy().astype(float)
-        for end in ("pickup", "dropoff")
-    )  # fmt: skip
-    places = [frame[f"{e}_{a}"].to_numpy() for e in ("pickup", "dropoff") for a in ("latitude", "longitude")]
-    fare = frame["fare_amount"].to_numpy() if "fare_amount" in frame else np.full(len(frame), np.nan)
-    vehicle = np.full(len(frame), -1)
-    if "vehicle_id" in frame:
-        vehicle = frame["vehicle_id"].rank("dense").to_numpy().astype(np.int64) - 1
-    return Trips(start, end - start, *places, fare, vehicle)
+def _open_all(paths: Sequence[Path | str], market: Market) -> tuple[list[tuple[Sheet, Layout]], list[str]]:
+    """Every log's header, so that a bad one is found before any long read. And notes of what was skipped."""
+    if not paths:
+        raise LogError("No trip log was given.")
+    mapping = checked_mapping(market.columns)
+    files, notes = [], []
+    for path in paths:
+        sources, refusals = find_sources(Path(path).expanduser()), {}
+        for source in sources:
+            try:
+                sheet = _open(source, mapping, market.encoding)
+                files.append((sheet, find_layout(sheet, mapping)))
+            except NotALogError as error:
+                refusals[source.name] = error
+        if len(refusals) == len(sources):
+            raise next(iter(refusals.values()), LogError(f"{path} holds no files."))
+        if refusals:
+            notes.append(f"Skipped as empty or not a trip log: {_listed(list(refusals))}.")
+    return files, notes
+
+
+def _open(source: Source, mapping: Mapping[str, str], code_page: str) -> Sheet:
+    start = source.read(4)
+    if start == parquet.MAGIC:
+        return parquet.ParquetSheet(source)
+    if start in _SPREADSHEETS:
+        raise NotALogError(f"{source.name} is a spreadsheet or an office document. Save the trips as CSV.")
+    return DelimitedSheet(source, lambda header: len(recognise(header, mapping)), code_page)
+
+
+def _zones_for(files: list[tuple[Sheet, Layout]], market: Market) -> ZoneMap | None:
+    zoned = [sheet.name for sheet, layout in files if "pickup_zone" in layout.positions]
+    if not zoned:
+        return None
+    if market.zones is None:
+        raise LogError(
+            f"{zoned[0]} has zone ids instead of coordinates: pass --zones with a centroid CSV, GeoJSON or "
+            "shapefile.\nFor New York, get the Taxi Zone Shapefile (taxi_zones.zip) from TLC's "
+            "Trip Record Data page."
+        )
+    zones = read_zone_map(market.zones)
+    if looks_swapped(zones.centres[:, 0], zones.centres[:, 1], market.timezone):
+        raise LogError(f"{market.zones}: latitude and longitude look swapped.")
+    return zones
+
+
+def _as_written(offsets_s: list[float | None]) -> tzinfo | None:
+    """The clock to show times by when the market has none."""
+    first = offsets_s[0]
+    return None if first is None or abs(first) >= 24 * 3600 else timezone(timedelta(seconds=first))
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MAX_NAMES} more" if len(names) > _MAX_NAMES else ""
+    return ", ".join(names[:_MAX_NAMES]) + more

@@ -1,0 +1,101 @@
+"""Numbers, ids and flags, however they are spelt. What cannot be read becomes NaN."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from dispatch_core.arrays import Bools, Floats, Ints
+
+_NO_VALUE = ["", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-"]
+_FALSE = ["false", "f", "no", "n", "0"]
+_THOUSANDS_OR_DECIMALS = r"^[1-9]\d{0,2}[.,]\d{3}$"
+_NUMBER = (
+    r"^(?<before>[-+(]?(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3})?[-+(]?)"
+    r"(?<digits>[.,]?\d[\d.,]*)(?<power>[eE][-+]?\d+)?(?<after>[\p{Sc}\p{L}°)\-]{0,8}\.?)$"
+)
+_CLOCK = r"^\s*(?:(?<days>\d+) days?,? )?(?<hours>\d+):(?<minutes>\d\d):(?<seconds>\d\d(?:\.\d+)?)\s*$"
+
+
+def text(cells: pl.Series) -> pl.Series:
+    """Any column as trimmed text in its plain Unicode form."""
+    if cells.dtype.is_nested():
+        return pl.repeat(None, len(cells), dtype=pl.String, eager=True)
+    return cells.cast(pl.String, strict=False).str.normalize("NFKC").str.strip_chars()
+
+
+def decimal_mark(columns: Iterable[pl.Series], separator: str | None) -> str:
+    """The mark that a file's numbers show to be its decimal one, for those such as 1,234 that don't."""
+    texts = [cells for cells in columns if cells.dtype == pl.String]
+    points, commas = (
+        sum(cells.str.contains(rf"\d[{mark}](\d\d?|\d{{4,}})(\D*$)").sum() for cells in texts)
+        for mark in ".,"
+    )
+    return "," if commas > points or (commas == points and separator == ";") else "."
+
+
+def numbers(cells: pl.Series, mark: str | None = None) -> Floats:
+    """A column of numbers. `mark` is the file's decimal mark, or None where no number reaches a thousand."""
+    if cells.dtype.is_numeric():
+        return cells.cast(pl.Float64).to_numpy()
+    cells = cells if cells.dtype == pl.String else text(cells)
+    if mark == "," and cells.str.contains(".", literal=True).any():
+        return _spelt_numbers(cells, mark).to_numpy()
+    values = cells.cast(pl.Float64, strict=False)
+    if values.null_count() > cells.null_count() and mark != ".":
+        values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    if values.null_count() > cells.null_count():
+        failed = (values.is_null() & cells.is_not_null()).arg_true()
+        values.scatter(failed, _spelt_numbers(cells.gather(failed), mark))
+    return values.to_numpy()
+
+
+def seconds(cells: pl.Series, unit_s: float, mark: str) -> Floats:
+    """A column of durations: numbers in some unit, or lengths of time such as 0:12:30."""
+    if cells.dtype == pl.Duration:
+        return numbers(cells.dt.total_microseconds()) / 1e6
+    if cells.dtype != pl.String or not cells.str.contains(":", literal=True).any():
+        return numbers(cells, mark) * unit_s
+    days, hours, minutes, rest = map(numbers, cells.str.extract_groups(_CLOCK).struct.unnest())
+    return np.asarray(((np.nan_to_num(days) * 24 + hours) * 60 + minutes) * 60 + rest)
+
+
+def ids(cells: pl.Series) -> pl.Series:
+    """A column of ids as text, null where there is none. A spreadsheet's 12.0 is 12."""
+    names = text(cells).str.replace(r"^(\d+)[.,]0+$", "$1")
+    return names.set(names.str.to_lowercase().is_in(_NO_VALUE).fill_null(False), None)
+
+
+def hashed_ids(cells: pl.Series) -> Ints:
+    """A number for each id that is the same in every file, and 0 where there is none."""
+    names = ids(cells)
+    return np.where(names.is_null().to_numpy(), 0, names.hash().to_numpy().view(np.int64))
+
+
+def is_false(cells: pl.Series) -> Bools:
+    """Where a column of flags says no."""
+    return ids(cells).str.to_lowercase().is_in(_FALSE).fill_null(False).to_numpy()
+
+
+def _spelt_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
+    """The slow way: currency signs, units, compass points, grouped digits, and every kind of minus."""
+    distinct = cells.unique()
+    tidy = text(distinct).str.replace_all(r"[\s'’]", "").str.replace_all("[−–]", "-")
+    digits, power = pl.col("digits"), pl.col("power").fill_null("")
+    is_whole = digits.str.contains(r"^[1-9]\d{0,2}((,\d{2,3})+,\d{3}|(\.\d{3}){2,})$")
+    if mark:
+        is_whole |= digits.str.contains(_THOUSANDS_OR_DECIMALS) & ~digits.str.contains(mark, literal=True)
+    ungrouped = (
+        pl.when(is_whole)
+        .then(digits.str.replace_all("[.,]", ""))
+        .when(digits.str.contains(r",\d*$"))
+        .then(digits.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True))
+        .otherwise(digits.str.replace_all(",", "", literal=True))
+    )
+    is_negative = pl.col("before").str.contains(r"[-(]") | pl.col("after").str.contains("-$")
+    if mark is None:
+        is_negative |= pl.col("after").str.contains("^°?[SW]$")
+    size = (ungrouped + power).cast(pl.Float64, strict=False)
+    parts = tidy.str.extract_groups(_NUMBER).struct.unnest()
+    values = parts.select(pl.when(is_negative).then(-size).otherwise(size)).to_series()
+    return cells.replace_strict(distinct, values, default=None, return_dtype=pl.Float64)

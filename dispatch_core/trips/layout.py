@@ -1,0 +1,148 @@
+"""Which column of a file holds what."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from dispatch_core.errors import LogError, SettingsError
+from dispatch_core.market import Market
+from dispatch_core.trips.headers import FIELDS, field_of, plain
+from dispatch_core.trips.sheet import Sheet
+from dispatch_core.trips.sources import NotALogError
+
+COORDINATES = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
+ZONES = ("pickup_zone", "dropoff_zone")
+DURATIONS = ("duration_s", "duration_min", "duration")
+_STARTS = ("pickup_time", "request_time")
+_CLOCK_ONLY = r"^\s*\d{1,2}:\d\d"
+_HOW_TO_MAP = "name them under [columns] in market.toml"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The position of each field that will be read."""
+
+    positions: dict[str, int]
+    notes: list[str]
+
+
+def checked_mapping(columns: Mapping[str, str]) -> dict[str, str]:
+    """The `[columns]` table, keyed by field. Any known title of a field may stand for it."""
+    mapping = {}
+    for key, title in columns.items():
+        if not (known := field_of(key)):
+            near = difflib.get_close_matches(key.lower(), FIELDS, 1)
+            hint = f"Did you mean {near[0]!r}?" if near else f"The keys are {', '.join(FIELDS)}."
+            hint = "Settings go above the [columns] line." if key in Market.model_fields else hint
+            raise SettingsError(f"[columns] has an unknown key {key!r}. {hint}")
+        mapping[known[0]] = title
+    return mapping
+
+
+def recognise(header: list[str], mapping: Mapping[str, str]) -> dict[str, int]:
+    """The position of every field that a header has."""
+    titles = [plain(title) for title in header]
+    mapped = {
+        field: header.index(title) if title in header else titles.index(plain(title))
+        for field, title in mapping.items()
+        if plain(title) in titles
+    }
+    known = [(found, at) for at, title in enumerate(header) if (found := field_of(title))]
+    best_last = sorted(((rank, at, field) for (field, rank), at in known), reverse=True)
+    return {field: at for _, at, field in best_last if at not in mapped.values()} | mapped
+
+
+def find_layout(sheet: Sheet, mapping: Mapping[str, str]) -> Layout:
+    """Choose the columns to read, or say what the file lacks."""
+    found = recognise(sheet.header, mapping)
+    titles = set(map(plain, sheet.header))
+    absent = [f"{field} = {title!r}" for field, title in mapping.items() if plain(title) not in titles]
+    chosen = {field for field, title in mapping.items() if plain(title) in titles}
+    _settle_dates(found, sheet)
+    _require_a_trip(found, sheet, absent)
+    unused = _spare_places(found, sheet, chosen) | _spare_durations(found, chosen)
+    if "fare" in found or "total" not in found or not found.keys() & {"tip", "tolls"}:
+        unused |= {"tip", "tolls"} | ({"total"} if "fare" in found or "total" not in chosen else set())
+    positions = {field: found[field] for field in FIELDS if field in found and field not in unused}
+    notes = [f"[columns] has {entry}, but the file has no such column." for entry in absent]
+    notes += [
+        f"There are several columns named {sheet.header[at]!r}; the first was read."
+        for at in positions.values()
+        if sheet.header.count(sheet.header[at]) > 1
+    ]
+    if "total" in found and not positions.keys() & {"fare", "total"}:
+        title = sheet.header[found["total"]]
+        notes.append(
+            f"{title!r} may include tips, so it was not read. If it is the fare, say so in [columns]."
+        )
+    return Layout(positions, notes)
+
+
+def _settle_dates(found: dict[str, int], sheet: Sheet) -> None:
+    """A date column is kept only beside a column of bare clock times. Alone, it holds the time too."""
+    for end in ("pickup", "dropoff"):
+        date, time = f"{end}_date", f"{end}_time"
+        if date in found and time in found:
+            cells = sheet.sample[:, found[time]]
+            if cells.dtype.is_nested() or not cells.cast(str).str.contains(_CLOCK_ONLY).any():
+                del found[date]
+        elif date in found:
+            at = found.pop(date)
+            if end == "dropoff" or "request_time" not in found:
+                found[time] = at
+
+
+def _require_a_trip(found: dict[str, int], sheet: Sheet, absent: list[str]) -> None:
+    missing = []
+    if not found.keys() & _STARTS:
+        missing.append("pickup time")
+    if not found.keys() & DURATIONS and not found.keys() >= {"pickup_time", "dropoff_time"}:
+        missing.append("drop-off time or duration" if "dropoff_time" not in found else "pickup time")
+    if not (found.keys() >= set(COORDINATES) or found.keys() >= set(ZONES)):
+        by_zone = bool(found.keys() & ZONES) and not found.keys() & COORDINATES
+        for end, word in (("pickup", "pickup"), ("dropoff", "drop-off")):
+            needed = {f"{end}_zone"} if by_zone else {f"{end}_lat", f"{end}_lon"}
+            if not found.keys() >= needed:
+                missing.append(f"{word} {_lacking_place(end, found)}")
+    if not missing:
+        return
+    titles = "".join(filter(str.isprintable, ", ".join(sheet.header)))
+    shown = titles if len(titles) <= 120 else f"{titles[:120]}..."
+    if not found.keys() & {*_STARTS, *COORDINATES, *ZONES}:
+        raise NotALogError(
+            f"{sheet.name} does not look like a trip log: no pickup time or place is among its columns "
+            f"({shown}).\nIf they go by other names, {_HOW_TO_MAP}."
+        )
+    fix = (
+        f"[columns] has {absent[0]}, which is not among them"
+        if absent
+        else f"if they are there, {_HOW_TO_MAP}"
+    )
+    raise LogError(
+        f"{sheet.name} is missing the {', the '.join(dict.fromkeys(missing))}.\n"
+        f"Its columns are {shown}; {fix}."
+    )
+
+
+def _lacking_place(end: str, found: dict[str, int]) -> str:
+    if f"{end}_lat" in found:
+        return "longitude"
+    return "latitude" if f"{end}_lon" in found else "coordinates or zone id"
+
+
+def _spare_places(found: dict[str, int], sheet: Sheet, chosen: set[str]) -> set[str]:
+    """Coordinates are better than zones, unless they are all empty or the user chose the zones."""
+    if not found.keys() >= set(ZONES):
+        return set(ZONES)
+    if not found.keys() >= set(COORDINATES) or chosen >= set(ZONES):
+        return set(COORDINATES)
+    has_coordinates, has_zones = (sheet.sample[:, found[f]].count() > 0 for f in (COORDINATES[0], ZONES[0]))
+    return set(COORDINATES if has_zones and not has_coordinates else ZONES)
+
+
+def _spare_durations(found: dict[str, int], chosen: set[str]) -> set[str]:
+    present = sorted((field for field in DURATIONS if field in found), key=lambda field: field not in chosen)
+    is_overruled = bool(chosen.intersection(DURATIONS)) and "dropoff_time" not in chosen
+    if is_overruled or "pickup_time" not in found:
+        return {*present[1:], "dropoff_time", "dropoff_date"}
+    return set(present[1:])

@@ -1,0 +1,95 @@
+"""Reading the file that `--zones` names."""
+
+import glob
+from collections import defaultdict
+from pathlib import Path, PurePath
+
+import numpy as np
+import polars as pl
+
+from dispatch_core.arrays import Floats
+from dispatch_core.errors import LogError
+from dispatch_core.geo import MAX_LATITUDE
+from dispatch_core.trips.decoding import whole_text
+from dispatch_core.trips.headers import plain
+from dispatch_core.trips.scatter import points_inside
+from dispatch_core.trips.sources import Source, find_sources
+from dispatch_core.trips.zone_features import Feature, from_geojson, from_shapefile, from_table
+from dispatch_core.trips.zone_map import Zone, ZoneMap, zone_keys
+
+_SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
+_SHAPEFILE_PARTS = (".shp", ".dbf", ".shx", ".prj")
+_ID_TITLES = (
+    *("locationid", "zoneid", "areanumbe", "areanumber", "areanum1", "communityarea", "areaid"),
+    *("geoid", "geoid10", "geoid20", "censustract", "id", "code", "objectid", "zone", "name"),
+)
+
+
+def read_zone_map(path: Path) -> ZoneMap:
+    """The zones of a centroid CSV, GeoJSON file or shapefile, which may be in an archive or a folder."""
+    sources = find_sources(path)
+    if path.suffix.lower() in _SHAPEFILE_PARTS:
+        beside = sorted(path.parent.glob(f"{glob.escape(path.stem)}.*"))
+        parts = [file for file in beside if file != path and file.suffix.lower() in _SHAPEFILE_PARTS]
+        sources += [source for file in parts for source in find_sources(file)]
+    if shapes := next((source for source in sources if source.read(4) == _SHAPEFILE_MAGIC), None):
+        features, projection = from_shapefile(shapes, _parts_of(shapes, sources))
+    elif len(sources) != 1:
+        raise LogError(f"{path} holds no shapefile. Name the one centroid CSV or GeoJSON file to use.")
+    elif whole_text(sources[0].read(1024)).lstrip().startswith(("{", "[")):
+        features, projection = from_geojson(sources[0])
+    else:
+        features, projection = from_table(sources[0])
+    features = [each for each in features if each.rings and all(np.isfinite(r).all() for r in each.rings)]
+    if not features:
+        raise LogError(f"{path} has no zone with a place.")
+    outlines: dict[str | None, list[Floats]] = defaultdict(list)
+    for key, rings in zip(_keys(features, path), _in_degrees(features, projection, path), strict=True):
+        outlines[key] += rings
+    return ZoneMap([_zone(key, rings) for key, rings in outlines.items() if key is not None])
+
+
+def _parts_of(shapes: Source, sources: list[Source]) -> dict[str, Source]:
+    stem = PurePath(shapes.name).with_suffix("")
+    return {name.suffix.lower(): s for s in sources if (name := PurePath(s.name)).with_suffix("") == stem}
+
+
+def _keys(features: list[Feature], path: Path) -> list[str | None]:
+    properties = [{plain(title): value for title, value in each.properties.items()} for each in features]
+
+    def column(title: str) -> pl.Series:
+        values = [None if (value := row.get(title)) is None else str(value) for row in properties]
+        return zone_keys(pl.Series(values, dtype=pl.String))
+
+    keys = next((found for found in map(column, _ID_TITLES) if found.count()), None)
+    if keys is None:
+        raise LogError(f"{path} has no column of zone ids. Name it zone_id or LocationID.")
+    # TLC's shapes repeat a few ids by mistake. Their row numbers, which otherwise match, are right.
+    if keys.is_duplicated().any() and ((numbers := column("objectid")) == keys).sum() >= 0.75 * len(keys):
+        keys = numbers
+    return keys.to_list()
+
+
+def _in_degrees(features: list[Feature], projection: str | None, path: Path) -> list[list[Floats]]:
+    """Each feature's outlines as rows of (latitude, longitude)."""
+    outlines = [each.rings for each in features]
+    if projection:
+        import pyproj
+
+        try:
+            move = pyproj.Transformer.from_crs(projection, "EPSG:4326", always_xy=True).transform
+        except pyproj.exceptions.ProjError as error:
+            raise LogError(f"{path} has an unknown projection. Export it in WGS 84 degrees.") from error
+        outlines = [[np.column_stack(move(*ring.T.tolist())) for ring in rings] for rings in outlines]
+    if not all((np.abs(ring) <= (180, MAX_LATITUDE)).all() for rings in outlines for ring in rings):
+        raise LogError(
+            f"{path} has places that are not longitudes and latitudes.\n"
+            "Check that the two are not swapped, and that a shapefile has its .prj file beside it."
+        )
+    return [[ring[:, ::-1] for ring in rings] for rings in outlines]
+
+
+def _zone(key: str, rings: list[Floats]) -> Zone:
+    inside = points_inside(rings)
+    lat, lon = (np.concatenate(rings) if inside is None else inside).mean(axis=0)
+    return Zone(key, (lat, lon), inside)
