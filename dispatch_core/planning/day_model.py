@@ -15,7 +15,7 @@ from dispatch_core.market import Market
 from dispatch_core.planning.city import City
 from dispatch_core.planning.network import Arcs, Network, arrival_by_lag
 
-_TRIP_ARCS = 40_000
+_TRIP_ARCS = 20_000
 _DOCKED_TYPES = 8_000
 _NEAR_MOVES = 6
 _BUSY_MOVES = 3
@@ -96,6 +96,12 @@ def trip_times_s(slot: Ints, origin: Ints, destination: Ints, city: City, market
     return city.occupation.durations_s(city.trip_km[origin, destination], hour)
 
 
+def fleet_by_slot(slots: int, market: Market) -> Floats:
+    """The fleet's size in each slot."""
+    hour = (np.arange(slots) * market.slot_minutes // 60 + market.day_start_hour) % 24
+    return np.array(market.require_drivers(), np.float64)[hour]
+
+
 def _thin_out(requests: Floats, budget: int) -> Types:
     """Keep about `budget` types. The rare ones take turns, each standing for several slots of its own kind.
 
@@ -131,7 +137,6 @@ def _moves(requests: Floats, city: City) -> Floats:
 
 def _shift_changes(requests: Floats, market: Market) -> tuple[Floats, Floats]:
     """Drivers who join by [slot, zone], placed as the day's pickups are, and who leave by [slot]."""
-    hour = (np.arange(len(requests)) * market.slot_minutes // 60 + market.day_start_hour) % 24
-    change = np.diff(np.array(market.require_drivers(), np.float64)[hour], prepend=0)
+    change = np.diff(fleet_by_slot(len(requests), market), prepend=0)
     pickups = requests.sum(axis=(0, 2))
     return np.maximum(change, 0)[:, None] * pickups / pickups.sum(), np.maximum(-change, 0)

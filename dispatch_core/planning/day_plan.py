@@ -7,14 +7,14 @@ from dispatch_core.arrays import Floats
 from dispatch_core.market import Market
 from dispatch_core.plan import DayPlan
 from dispatch_core.planning.city import City
-from dispatch_core.planning.day_model import DayModel, model_day, trip_times_s
+from dispatch_core.planning.day_model import DayModel, fleet_by_slot, model_day, trip_times_s
 from dispatch_core.planning.forecast import KINDS, Forecast
 from dispatch_core.planning.network import build_program
 from dispatch_core.planning.solver import proven_bound, solve_roughly
 
 _EXTRA_MINUTES = 180
 """The fleet doesn't stop when the service day turns, so the LP runs on into a copy of its morning."""
-_TOLERANCE = 3e-3
+_TOLERANCE = 1e-2
 _BLUR_MINUTES = 30
 """The LP takes its forecast as certain, so its prices jump from slot to slot. Real days are less punctual."""
 
@@ -26,7 +26,9 @@ def plan_day(forecast: Forecast, city: City, market: Market) -> DayPlan:
     requests = forecast.requests[wrapped]
     model = model_day(requests, city, market)
     program = build_program(model.network)
-    solution = solve_roughly(program, tolerance=_TOLERANCE, limit_s=market.solve_limit_s)
+    solution = solve_roughly(
+        program, _guess_values(model, city, market), tolerance=_TOLERANCE, limit_s=market.solve_limit_s
+    )
     duals = solution.duals[: program.slots * program.nodes].reshape(program.slots, program.nodes)
 
     demand = requests.sum(axis=2)
@@ -47,6 +49,21 @@ def plan_day(forecast: Forecast, city: City, market: Market) -> DayPlan:
         expected_profit=np.zeros(len(wrapped)),
         lp_bound=proven_bound(program, solution.duals, day_slots),
     )
+
+
+def _guess_values(model: DayModel, city: City, market: Market) -> Floats:
+    """[slot] V if the city were one pool, which spends each slot on the types that pay best by the second."""
+    types, slot_s = model.types, market.slot_minutes * 60
+    pickup_s = float(np.median(city.pickup_km[:, 0])) * market.empty_s_per_km
+    busy_s = trip_times_s(types.slot, types.origin, types.destination, city, market).mean(axis=1) + pickup_s
+    rate = np.maximum(city.margin[types.origin, types.destination], 0) / busy_s
+    prices = np.zeros(len(model.network.joining))
+    for slot, drivers in enumerate(fleet_by_slot(len(prices), market)):
+        here = np.flatnonzero(types.slot == slot)
+        here = here[np.argsort(-rate[here])]
+        left_out = here[np.cumsum(types.requests[here] * busy_s[here]) > 0.9 * drivers * slot_s]
+        prices[slot] = rate[left_out].max(initial=0) * slot_s
+    return np.asarray(np.cumsum(prices[::-1])[::-1] - prices / 2)
 
 
 def _smooth_values(values: Floats, demand: Floats, market: Market) -> tuple[Floats, Floats]:

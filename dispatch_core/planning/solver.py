@@ -19,11 +19,21 @@ class Solution(NamedTuple):
     """[row] What one more unit on the row's right-hand side is worth."""
 
 
-def solve_roughly(program: Program, *, tolerance: float, limit_s: float) -> Solution:
-    """PDLP to a relative tolerance. The flow may be a little infeasible, and the objective a little high."""
+def solve_roughly(program: Program, slot_values: Floats, *, tolerance: float, limit_s: float) -> Solution:
+    """PDLP to a relative tolerance. The flow may be a little infeasible, and the objective a little high.
+
+    `slot_values` is a guess at a driver's worth in each slot. Most of V is the rest of the day's earnings,
+    which a first-order method is slow to add up. Stock rows are equalities, so taking the guess off the
+    rewards leaves the optimum where it is, and leaves the solver only the small differences to find.
+    """
+    guess = np.zeros(len(program.upper))
+    guess[: program.slots * program.nodes] = np.repeat(slot_values, program.nodes)
     criteria = f"eps_optimal_relative: {tolerance} eps_optimal_absolute: {tolerance}"
     parameters = f"termination_criteria {{ simple_optimality_criteria {{ {criteria} }} }} num_threads: 1"
-    return _solve(program, "pdlp", parameters, limit_s)
+    rest = _solve(
+        program._replace(reward=program.reward - program.matrix.T @ guess), "pdlp", parameters, limit_s
+    )
+    return Solution(float(program.reward @ rest.flow), rest.flow, rest.duals + guess)
 
 
 def solve_exactly(program: Program, *, limit_s: float) -> Solution:
