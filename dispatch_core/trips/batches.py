@@ -14,27 +14,33 @@ from dispatch_core.trips import cells
 from dispatch_core.trips.headers import plain
 from dispatch_core.trips.layout import COORDINATES, DURATIONS, ZONES, Layout
 from dispatch_core.trips.local_time import instants, trip_times
-from dispatch_core.trips.rows import UNKNOWN_ZONE, Fault, Rows
+from dispatch_core.trips.rows import UNKNOWN_ZONE, Fault, Rows, RowsBuilder
 from dispatch_core.trips.sheet import Sheet
 from dispatch_core.trips.timestamps import Stamps, read_stamps
 from dispatch_core.trips.zone_map import ZoneMap
 
+_TIMES = ("request_time", "pickup_time", "dropoff_time")
 _MONEY = ("fare", "total", "tip", "tolls")
 _LONGEST_MEDIAN_MIN = 90
 """A median duration up to this is in minutes: no market's typical trip is so few seconds."""
 
 
-class FileRows(NamedTuple):
-    batches: list[Rows]
+class Remarks(NamedTuple):
     notes: list[str]
     stated_offset_s: float | None
     """The offset from UTC of the file's first time, if it states one."""
 
 
 def read_rows(
-    sheet: Sheet, layout: Layout, timezone: tzinfo, zones: ZoneMap | None, *, day_first: bool
-) -> FileRows:
-    """Every row of a file, with those marked whose cells cannot be read."""
+    sheet: Sheet,
+    layout: Layout,
+    timezone: tzinfo,
+    zones: ZoneMap | None,
+    into: RowsBuilder,
+    *,
+    day_first: bool,
+) -> Remarks:
+    """Add every row of a file, with those marked whose cells cannot be read."""
     positions, notes = layout.positions, []
     sample = {field: sheet.sample[:, at] for field, at in positions.items()}
     numeric = [sample[field] for field in (*_MONEY, *DURATIONS, *COORDINATES) if field in sample]
@@ -58,14 +64,15 @@ def read_rows(
         batch = {field: frame[str(at)] for field, at in positions.items()}
         return spelling.rows(batch, [frame[str(at)] for at in others])
 
-    batches = list(sheet.map(sorted({*positions.values(), *others}), convert))
+    for rows in sheet.map(sorted({*positions.values(), *others}), convert):
+        into.add(rows)
     if sheet.cut_off:
-        batches.append(Rows.of(np.full(1, np.nan), fault=np.full(1, Fault.CUT_OFF_ROW, np.uint8)))
+        into.add(Rows.of(np.full(1, np.nan), fault=np.full(1, Fault.CUT_OFF_ROW, np.uint8)))
         notes.append("The file stops in the middle of a row. If it was cut off, download or copy it again.")
     stated = (
         [] if first.offset_s is None else first.offset_s[~np.isnan(first.offset_s + first.wall_s)].tolist()
     )
-    return FileRows(batches, notes, next(iter(stated), None))
+    return Remarks(notes, next(iter(stated), None))
 
 
 def _duration_unit_s(sample: pl.Series, mark: str) -> int:
@@ -126,16 +133,19 @@ class _Spelling:
         stated = [
             cells.seconds(batch[f], self.duration_unit_s, self.decimal_mark) for f in DURATIONS if f in batch
         ]
-        start = self.stamps(batch, "pickup_time" if "pickup_time" in batch else "request_time")
-        if "dropoff_time" in batch:
-            start_s, duration_s = trip_times(start, self.stamps(batch, "dropoff_time"), self.timezone)
+        times = {
+            field: instants(self.stamps(batch, field), self.timezone) for field in _TIMES if field in batch
+        }
+        start = times["pickup_time" if "pickup_time" in times else "request_time"]
+        if "dropoff_time" in times:
+            start_s, duration_s = trip_times(start, times["dropoff_time"])
             duration_s = _best_duration_s(start_s, duration_s, stated[0]) if stated else duration_s
         else:
-            start_s, duration_s = instants(start, self.timezone)[0], stated[0]
+            start_s, duration_s = start.at, stated[0]
         if not batch.keys() >= {"request_time", "pickup_time"}:
             return {"requested_at": start_s, "duration_s": duration_s}
-        asked = instants(self.stamps(batch, "request_time"), self.timezone)
-        asked_s = np.where(np.maximum(*asked) <= start_s, np.maximum(*asked), np.minimum(*asked))
+        asked_s, shift_s = times["request_time"]
+        asked_s = asked_s + shift_s * ((asked_s + shift_s <= start_s) & ((shift_s > 0) | (asked_s > start_s)))
         # A request after its pickup, or days before it, is a booking and not the rider's arrival.
         is_arrival = np.isnan(start_s) | ((asked_s <= start_s) & (asked_s >= start_s - DAY_S))
         requested_at = np.where(is_arrival, asked_s, start_s)

@@ -30,6 +30,7 @@ class DelimitedSheet:
 
     def __init__(self, source: Source, score: Callable[[list[str]], int], code_page: str = WESTERN) -> None:
         self.name = source.name
+        self.known_rows = 0
         self.cut_off = False
         self._source = source
         self._code_page = code_page

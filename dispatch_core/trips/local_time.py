@@ -3,10 +3,11 @@
 from bisect import bisect_left
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from dispatch_core.arrays import Floats
+from dispatch_core.arrays import Floats, Ints
 from dispatch_core.clock import DAY_S
 from dispatch_core.trips.timestamps import Stamps
 
@@ -14,51 +15,62 @@ EARLIEST_S = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
 LATEST_S = datetime(2100, 1, 1, tzinfo=UTC).timestamp()
 """A date outside these is a clock that was never set."""
 
+_QUARTER_S = 900
 _STRETCH_S = 256 * DAY_S
+"""Offsets are worked out and kept a stretch of days at a time."""
 
 
-def instants(stamps: Stamps, timezone: tzinfo) -> tuple[Floats, Floats]:
-    """Each time in UTC, by the offset before a change of the clocks and by the one after it.
+class Instants(NamedTuple):
+    """Times in UTC. One in a skipped or repeated hour has a second reading, `shift_s` later."""
 
-    The two differ only in a skipped or repeated hour. They are one array if no time is near a change.
-    """
+    at: Floats
+    shift_s: Ints
+
+
+def instants(stamps: Stamps, timezone: tzinfo) -> Instants:
+    """Times as written, in UTC. One in a doubtful hour is read by the offset from before the change."""
     wall_s, stated_s = stamps
-    before, after = _offsets_s(wall_s, timezone)
+    span = np.fmin.reduce(wall_s, initial=LATEST_S), np.fmax.reduce(wall_s, initial=EARLIEST_S)
+    first, last = (np.clip(span, EARLIEST_S, LATEST_S) // _STRETCH_S).astype(int).tolist()
+    offsets_s, shifts_s = _by_quarter(timezone, first, max(first, last))
+    with np.errstate(invalid="ignore"):  # Any offset will do for a time that could not be read.
+        quarter = ((wall_s - first * _STRETCH_S) / _QUARTER_S).astype(np.intp)
+    offset_s, shift_s = offsets_s.take(quarter, mode="clip"), shifts_s.take(quarter, mode="clip")
     if stated_s is not None:
         unstated = np.isnan(stated_s)
-        before, after = np.where(unstated, before, stated_s), np.where(unstated, after, stated_s)
-    usual = wall_s - before
-    return usual, usual if after is before else wall_s - after
+        offset_s, shift_s = np.where(unstated, offset_s, stated_s), shift_s * unstated
+    return Instants(wall_s - offset_s, shift_s)
 
 
-def trip_times(start: Stamps, end: Stamps, timezone: tzinfo) -> tuple[Floats, Floats]:
-    """Each trip's start in UTC and its length. A doubtful hour is read so as to give the shortest trip."""
-    starts, ends = instants(start, timezone), instants(end, timezone)
-    start_s, length_s = starts[0], ends[0] - starts[0]
-    if starts[0] is starts[1] and ends[0] is ends[1]:
-        return start_s, length_s
-    for other_start, other_end in ((starts[0], ends[1]), (starts[1], ends[1]), (starts[1], ends[0])):
-        other_s = other_end - other_start
-        better = (other_s >= 0) & ((other_s < length_s) | (length_s < 0))
-        start_s, length_s = np.where(better, other_start, start_s), np.where(better, other_s, length_s)
+def trip_times(start: Instants, end: Instants) -> tuple[Floats, Floats]:
+    """Each trip's start and its length. A doubtful hour is read so as to give the shortest trip."""
+    start_s, length_s = start.at, end.at - start.at
+    if len(doubtful := np.flatnonzero((start.shift_s | end.shift_s) != 0)):
+        start_shifts_s = start.shift_s[doubtful] * np.array([[0], [0], [1], [1]])
+        lengths_s = (
+            length_s[doubtful] + end.shift_s[doubtful] * np.array([[0], [1], [0], [1]]) - start_shifts_s
+        )
+        best = np.where(lengths_s >= 0, lengths_s, np.inf).argmin(axis=0)
+        start_s = start_s.copy()
+        start_s[doubtful] += best.choose(start_shifts_s)
+        length_s[doubtful] = best.choose(lengths_s)
     return start_s, length_s
 
 
-def _offsets_s(wall_s: Floats, timezone: tzinfo) -> tuple[Floats | float, Floats | float]:
-    span = np.fmin.reduce(wall_s, initial=LATEST_S), np.fmax.reduce(wall_s, initial=EARLIEST_S)
-    first, last = (int(at) for at in np.clip(span, EARLIEST_S, LATEST_S) + np.array([-DAY_S, DAY_S]))
-    stretches = range(first // _STRETCH_S, last // _STRETCH_S + 1)
-    changes = [at for stretch in stretches for at in _changes(timezone, stretch) if first < at <= last]
-    offsets = np.array([_offset_s(timezone, at) for at in (first, *changes)])
-    if not changes:
-        only = float(offsets[0])
-        return only, only
-    doubt_ends, doubt_starts = (
-        changes + pick(offsets[:-1], offsets[1:]) for pick in (np.maximum, np.minimum)
-    )
-    return offsets[doubt_ends.searchsorted(wall_s, "right")], offsets[
-        doubt_starts.searchsorted(wall_s, "right")
-    ]
+@lru_cache(maxsize=8)
+def _by_quarter(timezone: tzinfo, first: int, last: int) -> tuple[Ints, Ints]:
+    """The offset and the shift for each quarter of an hour of the wall clock, through some stretches."""
+    start = first * _STRETCH_S
+    offset_s = _offset_s(timezone, start - _STRETCH_S)
+    offsets_s = np.empty((last + 1 - first) * _STRETCH_S // _QUARTER_S, np.int32)
+    shifts_s = np.zeros_like(offsets_s)
+    done = 0
+    for at in (at for stretch in range(first - 1, last + 2) for at in _changes(timezone, stretch)):
+        before_s, offset_s = offset_s, _offset_s(timezone, at)
+        early, late = sorted(max(0, (at + each - start) // _QUARTER_S) for each in (before_s, offset_s))
+        offsets_s[done:late], shifts_s[early:late], done = before_s, before_s - offset_s, late
+    offsets_s[done:] = offset_s
+    return offsets_s, shifts_s
 
 
 @lru_cache(maxsize=1024)
@@ -72,6 +84,6 @@ def _changes(timezone: tzinfo, stretch: int) -> list[int]:
     return found
 
 
-def _offset_s(timezone: tzinfo, at: int) -> float:
+def _offset_s(timezone: tzinfo, at: int) -> int:
     offset = datetime.fromtimestamp(at, timezone).utcoffset()
-    return offset.total_seconds() if offset else 0.0
+    return int(offset.total_seconds()) if offset else 0

@@ -6,6 +6,7 @@ The order depends on the trips alone, never on the order of the rows or files th
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from dispatch_core.arrays import Ints
 from dispatch_core.trips.parallel import by_block
@@ -37,21 +38,18 @@ def in_order(rows: Rows) -> Order:
     second, then its place within that second, then its position. Only rows that tie in the first two are
     compared column by column.
     """
-    keys, draws, position_bits = _keys(rows)
-    keys.sort()
-    keys = keys[: len(rows) - np.count_nonzero(rows.fault)]
+    unsorted, draws, position_bits = _keys(rows)
+    # NumPy's own sort is five times slower on some processors with AVX-512, and uses one core.
+    keys = pl.Series(unsorted).sort().to_numpy()[: len(rows) - np.count_nonzero(rows.fault)]
 
     def ties(block: slice) -> Ints:
         after = keys[block.start + 1 : block.stop + 1]
-        return block.start + np.flatnonzero((keys[block] ^ after) >> position_bits == 0)
+        return np.asarray(block.start + np.flatnonzero((keys[block] ^ after) >> position_bits == 0))
 
     firsts = np.concatenate([np.empty(0, np.intp), *by_block(ties, len(keys) - 1)])
-    tied = np.union1d(firsts, firsts + 1)
-    ranks = keys[tied] >> position_bits
-    keys &= (1 << position_bits) - 1
-    order = keys.view(np.int64)
-    if len(tied):
-        order[tied] = _untie(rows, order[tied], ranks, draws)
+    order = np.bitwise_and(keys, (1 << position_bits) - 1, out=unsorted[: len(keys)]).view(np.int64)
+    if len(tied := np.union1d(firsts, firsts + 1)):
+        order[tied] = _untie(rows, order[tied], keys[tied] >> position_bits, draws)
         if len(repeats := tied[rows.fault[order[tied]] != 0]):
             order = np.delete(order, repeats)
     return Order(order, draws)

@@ -25,6 +25,7 @@ class ParquetSheet:
             scan = pl.scan_parquet(source.path or source.read(), glob=False, hive_partitioning=False)
             self.header = scan.collect_schema().names()
             self._scan = scan.rename({title: str(i) for i, title in enumerate(self.header)})
+            self.known_rows: int = scan.select(pl.len()).collect().item()
             self.sample = self._scan.head(SAMPLE_ROWS).collect()
 
     def map(self, columns: Sequence[int], work: Callable[[pl.DataFrame], Result]) -> Iterator[Result]:

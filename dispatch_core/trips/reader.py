@@ -17,7 +17,7 @@ from dispatch_core.trips.date_order import date_orders
 from dispatch_core.trips.delimited import DelimitedSheet
 from dispatch_core.trips.diagnosis import looks_swapped
 from dispatch_core.trips.layout import COORDINATES, Layout, checked_mapping, find_layout, recognise
-from dispatch_core.trips.rows import Fault, Rows
+from dispatch_core.trips.rows import Fault, Rows, RowsBuilder
 from dispatch_core.trips.sheet import Sheet
 from dispatch_core.trips.sources import NotALogError, Source, find_sources
 from dispatch_core.trips.table import Trips
@@ -43,29 +43,26 @@ def read_trips(
     files, skipped = _open_all([paths] if isinstance(paths, str | Path) else paths, market)
     zones = _zones_for(files, market)
     local = market.require_timezone() if market.timezone else None
-    batches: list[Rows] = []
+    builder = RowsBuilder(sum(sheet.known_rows for sheet, _ in files))
     parts: list[Part] = []
     remarks = defaultdict(list)
     offsets_s = []
     for (sheet, layout), order in zip(files, date_orders(files, market.date_order), strict=True):
         progress(f"Reading {sheet.name}")
-        start = parts[-1].rows.stop if parts else 0
-        read = read_rows(sheet, layout, local or UTC, zones, day_first=order.day_first)
-        count = sum(map(len, read.batches))
+        start = builder.count
+        read = read_rows(sheet, layout, local or UTC, zones, builder, day_first=order.day_first)
         says_centroids = any("centroid" in sheet.header[at].lower() for at in layout.positions.values())
-        parts.append(Part(sheet.name, slice(start, start + count), says_centroids))
+        parts.append(Part(sheet.name, slice(start, builder.count), says_centroids))
         offsets_s.append(read.stated_offset_s)
-        for remark in filter(None, [*layout.notes, order.note, *read.notes, not count and "It has no rows."]):
+        for remark in filter(
+            None, [*layout.notes, order.note, *read.notes, builder.count == start and "It has no rows."]
+        ):
             remarks[remark].append(sheet.name)
-        batches += read.batches
-        read.batches.clear()
-    if not parts[-1].rows.stop:
+    if not builder.count:
         raise LogError(f"{parts[0].name} is empty: it has a header but no rows.")
 
     progress("Cleaning")
-    rows = Rows.join(batches)
-    batches.clear()  # They are as large as the log.
-    log = clean(rows, parts, market, zones, local or _as_written(offsets_s))
+    log = clean(builder.finish(), parts, market, zones, local or _as_written(offsets_s))
     notes = [*skipped, *(f"{_listed(names)}: {remark}" for remark, names in remarks.items()), *log.notes]
     columns = {
         sheet.name: {field: sheet.header[at] for field, at in layout.positions.items()}

@@ -1,6 +1,5 @@
 """Rows between reading and cleaning: numbers by now, but in the files' order and with their faults."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum, auto
 from typing import Any
@@ -9,10 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dispatch_core.arrays import Bools, Floats, Ints
-from dispatch_core.trips.parallel import by_block, in_parallel
+from dispatch_core.trips.parallel import by_block
 
 NO_ZONE = -1
 UNKNOWN_ZONE = -2
+
+_ABSENT: dict[str, Any] = {
+    **dict.fromkeys(("pickup_zone", "dropoff_zone"), np.int32(NO_ZONE)),
+    **dict.fromkeys(("vehicle", "identity"), 0),
+    "wait_s": 0.0,
+}
+"""What stands in a column that a log lacks, where that is not NaN."""
 
 
 class Fault(IntEnum):
@@ -58,19 +64,11 @@ class Rows:
     def of(requested_at: Floats, **given: NDArray[Any]) -> "Rows":
         """Rows with some of the columns."""
         count = len(requested_at)
-        absent: dict[str, Any] = {"wait_s": 0.0, "vehicle": 0, "identity": 0}
-        absent |= dict.fromkeys(("pickup_zone", "dropoff_zone"), np.int32(NO_ZONE))
         columns: dict[str, Any] = {
-            c.name: np.broadcast_to(absent.get(c.name, np.nan), count) for c in fields(Rows)
+            c.name: np.broadcast_to(_ABSENT.get(c.name, np.nan), count) for c in fields(Rows)
         }
         columns |= {"requested_at": requested_at, "fault": np.zeros(count, np.uint8), **given}
         return Rows(**columns)
-
-    @staticmethod
-    def join(parts: Sequence["Rows"]) -> "Rows":
-        """Several batches as one."""
-        columns = ([getattr(part, column.name) for part in parts] for column in fields(Rows))
-        return Rows(*in_parallel(_joined, columns))
 
     def __len__(self) -> int:
         return len(self.requested_at)
@@ -82,6 +80,35 @@ class Rows:
         """Mark rows as faulty. A row keeps the first fault found."""
         if where.any():
             self.fault[where & (self.fault == 0)] = fault
+
+
+class RowsBuilder:
+    """Collects batches into whole columns as they come, so that a log is never in memory twice."""
+
+    def __init__(self, expected: int) -> None:
+        self.count = 0
+        self._capacity = expected
+        self._columns: dict[str, NDArray[Any]] = {}
+
+    def add(self, batch: Rows) -> None:
+        """Append some rows."""
+        start, self.count = self.count, self.count + len(batch)
+        if self.count > self._capacity:
+            self._capacity = 2 * self.count  # Memory that is never written costs nothing.
+        for name, values in vars(batch).items():
+            column = self._columns.get(name)
+            if column is None and (is_absent(values) or not len(values)):
+                continue
+            if column is None or len(column) < self.count:
+                earlier = _ABSENT.get(name, np.nan) if column is None else column[:start]
+                column = self._columns[name] = np.empty(self._capacity, values.dtype)
+                if start:
+                    column[:start] = earlier
+            column[start : self.count] = values
+
+    def finish(self) -> Rows:
+        """All the rows."""
+        return Rows.of(**{name: column[: self.count] for name, column in self._columns.items()})
 
 
 def is_absent(column: NDArray[Any]) -> bool:
@@ -96,10 +123,3 @@ def gather(column: NDArray[Any], order: Ints) -> NDArray[Any]:
     chosen = np.empty(len(order), column.dtype)
     by_block(lambda block: column.take(order[block], out=chosen[block], mode="clip"), len(order))
     return chosen
-
-
-def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
-    filled = [part for part in parts if len(part)]
-    if filled and all(map(is_absent, filled)):
-        return np.broadcast_to(filled[0][0], sum(map(len, filled)))
-    return np.concatenate(parts)

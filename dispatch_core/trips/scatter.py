@@ -12,7 +12,9 @@ KM_PER_DEGREE = 111.2
 _LINES = 64
 _GOLDEN = (5**0.5 - 1) / 2
 _NEIGHBOURS = 3
+_ZONES_AT_ONCE = 256
 _LONE_RADIUS_KM = 0.5
+_MAX_RADIUS_KM = 3.0
 _RADIUS_PER_SPACING = 0.55
 """A disc with the area of one cell of a lattice has 0.53 (hexagons) to 0.56 (squares) of its spacing."""
 
@@ -45,16 +47,20 @@ def points_inside(rings: Sequence[Floats]) -> Floats | None:
 
 def radii_km(centres: Floats) -> Floats:
     """How far each zone is likely to reach, going by how near its neighbours' centres are."""
-    from scipy.spatial import KDTree  # Slow to load, and most logs never need it.
-
     distinct, which = np.unique(centres, axis=0, return_inverse=True)
     if len(distinct) < 2:
         return np.full(len(centres), _LONE_RADIUS_KM)
     flat_km = distinct * _km_per_degree(float(np.median(distinct[:, 0])))
-    gaps_km, _ = KDTree(flat_km).query(flat_km, min(_NEIGHBOURS + 1, len(distinct)))
-    radii = _RADIUS_PER_SPACING * gaps_km[:, 1:].mean(axis=1)
+    neighbours = min(_NEIGHBOURS, len(distinct) - 1)
+    radii = np.empty(len(distinct))
+    for start in range(0, len(distinct), _ZONES_AT_ONCE):
+        north_km, east_km = (axis[start : start + _ZONES_AT_ONCE, None] - axis for axis in flat_km.T)
+        squares = np.partition(north_km**2 + east_km**2, neighbours)[:, : neighbours + 1]  # One is its own.
+        radii[start : start + _ZONES_AT_ONCE] = (
+            _RADIUS_PER_SPACING * np.sqrt(squares).sum(axis=1) / neighbours
+        )
     # An airport is far from its neighbours without being large.
-    return np.asarray(np.minimum(radii, min(3 * np.median(radii), 3.0))[which])
+    return np.asarray(np.minimum(radii, min(3 * np.median(radii), _MAX_RADIUS_KM))[which])
 
 
 def points_around(centre: Floats, radius_km: float) -> Floats:

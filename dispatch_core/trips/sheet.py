@@ -17,6 +17,8 @@ class Sheet(Protocol):
     header: list[str]
     sample: pl.DataFrame
     """The first rows, with every column."""
+    known_rows: int
+    """How many rows there are, or 0 if only reading them all would tell."""
     separator: str | None
     cut_off: bool
     """Whether the file stops in the middle of a row, which is left out. Known once it has been read."""
