@@ -3,7 +3,20 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr
+
+
+def _listed(given: object) -> list[str]:
+    keys = given.split(",") if isinstance(given, str) else given
+    if not isinstance(keys, list | tuple) or not all(isinstance(key, str) for key in keys):
+        raise ValueError("give a list of keys, or keys with commas between them")
+    keys = [key.strip() for key in keys if key.strip()]
+    if not all(key.isascii() and key.isprintable() for key in keys):
+        raise ValueError("a key travels in a header, so it must be printable ASCII")
+    return keys
+
+
+Keys = Annotated[tuple[SecretStr, ...], BeforeValidator(_listed)]
 
 
 class ServiceSettings(BaseModel):
@@ -11,9 +24,34 @@ class ServiceSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    redis_url: str | None = None
+    # Redis
+    redis_url: Annotated[str | None, Field(repr=False)] = None
     data_dir: Path = Path(".redispatch")
+    redis_timeout_s: Annotated[float, Field(ge=0.1, le=60)] = 0.7
+    """How long Redis may stay silent before the calls that wait on it fail."""
+    durable: bool = False
+    """Answer only once the write is on disk and every replica has it."""
+    min_replicas: Annotated[int | None, Field(ge=0)] = None
+    """The fewest replicas that `durable` makes do with. Unset: 1 under Sentinel or Cluster, else 0."""
+    record_limit: Annotated[int, Field(ge=100)] = 2_000_000
+    """The most entries that the record holds. A served trip takes two."""
+
+    # Serving
     host: str = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 8000
     workers: Annotated[int, Field(ge=1, le=256)] = 1
     replay: bool = False
+    max_in_flight: Annotated[int, Field(ge=1)] = 2048
+    """The requests that one worker has in hand before it sheds the next."""
+    log_requests: bool = True
+
+    # Access
+    rider_keys: Keys = ()
+    driver_keys: Keys = ()
+    operator_keys: Keys = ()
+    allow_no_keys: bool = False
+    public_metrics: bool = False
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.rider_keys or self.driver_keys or self.operator_keys)

@@ -22,3 +22,4 @@ DataDir = Annotated[
     Path | None, Option("--data-dir", help="The embedded Redis's folder. [default: ./.redispatch]")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
+ServeAll = Annotated[bool, Option("--serve-all", help="Refuse no rider while a driver is in reach.")]

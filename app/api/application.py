@@ -1,0 +1,72 @@
+"""The ASGI application."""
+
+import asyncio
+import gc
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from app.api import drivers, match, overview, probes, rebalance, trips
+from app.api.gate import Gate, problem_of
+from app.api.keys import SECURITY_SCHEMES
+from app.api.problems import Problem, ProblemError
+from app.api.worker import Worker
+from app.console import routes as console
+from app.settings import Settings
+from app.store.errors import StoreError
+from dispatch_core.fleet.refusals import RefusalError
+
+
+def create_app(settings: Settings, url: str) -> ASGIApp:
+    """One worker's application, on the Redis at `url`."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Worker]]:
+        worker = Worker(settings, url)
+        try:
+            await worker.refresh()
+        except StoreError as error:
+            worker.note_failure(error)
+        keeping_up = asyncio.create_task(worker.keep_up())
+        gc.freeze()  # A full collection would otherwise walk every imported module while riders wait.
+        yield {"worker": worker}
+        keeping_up.cancel()
+        await worker.link.close()
+
+    return Gate(create_api(lifespan))
+
+
+def create_api(lifespan: Any = None) -> FastAPI:
+    """The routes and their OpenAPI schema."""
+    api = FastAPIOffline(
+        title="Redispatch",
+        version=version("redispatch"),
+        description="Ride-share dispatch. Every call is safe to repeat. Put a driver online, then match.",
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url="/docs/static",
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    for module in (match, drivers, trips, overview, rebalance, probes, console):
+        api.include_router(module.router)
+    for kind in (RequestValidationError, HTTPException, ProblemError, RefusalError, StoreError, Exception):
+        api.add_exception_handler(kind, _on_error)
+
+    components = api.openapi()["components"]
+    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+    components["schemas"] |= problem.pop("$defs") | {"Problem": problem}
+    components["securitySchemes"] = SECURITY_SCHEMES
+    return api
+
+
+async def _on_error(request: Request, error: Exception) -> Response:
+    return problem_of(error, request.scope).response

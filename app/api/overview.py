@@ -1,0 +1,173 @@
+"""The market at a glance: its plan and its supply."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Annotated
+
+from fastapi import Query, Request
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from app.api.answers import DriverAnswer, Location, Time, driver_answer, iso
+from app.api.problems import ProblemError
+from app.api.routing import context, guarded_router, open_to
+from dispatch_core.clock import HOUR_S
+from dispatch_core.fleet.protocol import Census
+from dispatch_core.geo import centre_of
+from dispatch_core.plan import Plan
+
+router = guarded_router("market")
+
+MAX_LISTED_DRIVERS = 5000
+
+
+class ZoneOutline(Location):
+    id: str
+    outline: Annotated[list[tuple[float, float]], Field(description="Corners, as latitude and longitude.")]
+
+
+class PlanAnswer(TypedDict):
+    version: str
+    created_at: Time
+    timezone: str
+    mode: str
+    slot_s: int
+    drivers: Annotated[list[int], Field(description="The fleet's size in each hour from local midnight.")]
+    tuning: dict[str, float]
+    expected_gain: Annotated[float | None, Field(description="Simulated profit over that of `nearest`.")]
+    solve_s: float
+    zones: Annotated[list[ZoneOutline], Field(description="A smaller zone lies on top of a larger one.")]
+
+
+class ZoneSupply(Location):
+    id: str
+    free: int
+    busy: int
+    demand_per_hour: float | None
+    value: Annotated[float | None, Field(description="One more free driver's worth, less the zones' mean.")]
+
+
+class MarketTotals(TypedDict):
+    requests: int
+    matches: int
+    declines: int
+    completed: int
+    cancelled: int
+    expired: int
+    fares: float
+    earnings: Annotated[float, Field(description="Fares of completed trips, less their driving cost.")]
+
+
+class FleetAnswer(TypedDict):
+    market: str
+    at: Time
+    replay: bool
+    policy: str
+    plan_version: str | None
+    free: int
+    busy: int
+    offline: int
+    totals: MarketTotals
+    zones: Annotated[list[ZoneSupply], Field(description="With no plan, the cells that hold drivers.")]
+    drivers: list[DriverAnswer]
+
+
+@router.get("/plan", **open_to(may_give=(404,)))
+async def get_plan(request: Request) -> PlanAnswer:
+    """The plan that is being followed."""
+    worker, at = context(request)
+    await worker.now(at)
+    if (plan := worker.plan) is None:
+        raise ProblemError(404, "No plan is active, so the nearest driver is sent. Run `redispatch plan`.")
+    zones = plan.zones
+    return {
+        "version": plan.version,
+        "created_at": iso(plan.created_at),
+        "timezone": plan.timezone,
+        "mode": plan.mode,
+        "slot_s": plan.slot_s,
+        "drivers": list(plan.drivers),
+        "tuning": asdict(plan.tuning),
+        "expected_gain": plan.expected_gain,
+        "solve_s": plan.solve_s,
+        "zones": [
+            {
+                "id": zones.name(z),
+                "lat": zones.lat.item(z),
+                "lon": zones.lon.item(z),
+                "outline": zones.outline(z),
+            }
+            for z in range(len(zones))
+        ],
+    }
+
+
+@router.get("/fleet", **open_to())
+async def get_fleet(
+    request: Request,
+    drivers: Annotated[int, Query(ge=0, le=MAX_LISTED_DRIVERS, description="How many drivers to list.")] = 0,
+) -> FleetAnswer:
+    """Supply by zone, and the market's totals."""
+    worker, at = context(request)
+    census = await worker.fleet.census(at)
+    listed = await worker.fleet.drivers(drivers, at) if drivers else []
+    totals, counts = census.totals, census.by_state
+    return {
+        "market": worker.market.name,
+        "at": iso(census.now),
+        "replay": worker.settings.replay,
+        "policy": worker.market.policy,
+        "plan_version": worker.plan_version,
+        "free": counts["free"],
+        "busy": counts["busy"],
+        "offline": counts["offline"],
+        "totals": {
+            "requests": int(totals.matched + totals.unmatched),
+            "matches": int(totals.matched),
+            "declines": int(totals.declined),
+            "completed": int(totals.completed),
+            "cancelled": int(totals.cancelled),
+            "expired": int(totals.expired),
+            "fares": round(totals.fares, 2),
+            "earnings": round(totals.fares - totals.cost, 2),
+        },
+        "zones": _by_zone(census, worker.plan) if worker.plan else _by_cell(census),
+        "drivers": [driver_answer(driver) for driver in listed],
+    }
+
+
+def _by_zone(census: Census, plan: Plan) -> list[ZoneSupply]:
+    zones, moment = plan.zones, plan.moment(census.now)
+    free, busy = Counter[int](), Counter[int]()
+    for by_pool, by_cell in ((free, census.free), (busy, census.busy)):
+        for cell, count in by_cell.items():
+            by_pool[zones.pool_of(cell)] += count
+    return [
+        {
+            "id": zones.name(zone),
+            "lat": zones.lat.item(zone),
+            "lon": zones.lon.item(zone),
+            "free": free[zone],
+            "busy": busy[zone],
+            "demand_per_hour": moment.day.demand.item(moment.slot, zone) * HOUR_S / plan.slot_s
+            if moment
+            else None,
+            "value": moment.day.values.item(moment.slot, zone) if moment else None,
+        }
+        for zone in range(len(zones))
+    ]
+
+
+def _by_cell(census: Census) -> list[ZoneSupply]:
+    return [
+        {
+            "id": f"{cell:x}",
+            "lat": centre_of(cell)[0],
+            "lon": centre_of(cell)[1],
+            "free": census.free.get(cell, 0),
+            "busy": census.busy.get(cell, 0),
+            "demand_per_hour": None,
+            "value": None,
+        }
+        for cell in sorted({*census.free, *census.busy})
+    ]

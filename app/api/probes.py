@@ -1,0 +1,55 @@
+"""Routes for orchestrators and for Prometheus."""
+
+import time
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from typing_extensions import TypedDict
+
+from app.api.problems import documented
+from app.api.routing import worker_of
+from app.store.errors import StoreError
+
+router = APIRouter(tags=["probes"])
+
+PATHS = frozenset({"/healthz", "/readyz", "/metrics"})
+"""Never shed, and logged only when they fail."""
+
+
+class Health(TypedDict):
+    status: Literal["ok"]
+
+
+class Readiness(Health):
+    plan_version: str | None
+
+
+@router.get("/healthz")
+async def get_health() -> Health:
+    """The worker is alive, whatever the state of Redis."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", responses=documented(503))
+async def get_readiness(request: Request) -> Readiness:
+    """Redis answers, so requests can be decided. No plan is needed for that."""
+    worker = worker_of(request)
+    await worker.refresh()
+    return {"status": "ok", "plan_version": worker.plan_version}
+
+
+@router.get("/metrics", response_class=PlainTextResponse, responses=documented(401, 403))
+async def get_metrics(request: Request) -> Response:
+    """Prometheus's text format. Where keys are set it needs an operator's, unless `public_metrics` is on."""
+    worker = worker_of(request)
+    if not worker.settings.public_metrics:
+        worker.keyring.admit(request.scope["headers"], ())
+    try:
+        census = await worker.fleet.census(None)
+    except StoreError as error:
+        census = None
+        worker.note_failure(error)
+    text = worker.metrics.render(worker.plan, census, time.time())
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

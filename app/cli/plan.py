@@ -1,0 +1,134 @@
+"""`redispatch plan`: from trips to the active plan."""
+
+import sys
+import tempfile
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from app.cli import options
+from app.cli.files import replacing
+from app.cli.logs import load_trips
+from app.cli.nightly import parse_wall_time, run_daily
+from app.cli.output import note, print_json, progress
+from app.cli.plans import gain_text
+from app.cli.record_log import write_record
+from app.cli.store import Store, open_store
+from app.settings import load_settings
+from app.store.plans import PlanStore
+from dispatch_core.errors import PlanningError, SettingsError
+from dispatch_core.market import Market
+from dispatch_core.plan import Plan
+from dispatch_core.plan_format import dump_plan
+from dispatch_core.planning.planner import make_plan
+from dispatch_core.trips.table import Trips
+
+cli = typer.Typer()
+
+
+@cli.command("plan")
+def plan(
+    logs: Annotated[
+        list[Path] | None, Argument(metavar="[LOG]...", help="Trip logs: files or folders.")
+    ] = None,
+    drivers: options.Drivers = None,
+    timezone: options.Timezone = None,
+    zones: options.Zones = None,
+    date_order: options.DateOrder = None,
+    out: Annotated[Path | None, Option(help="Write the plan to this file instead of publishing it.")] = None,
+    from_service: Annotated[
+        bool, Option("--from-service", help="Learn from the service's own record, besides any logs.")
+    ] = False,
+    daily: Annotated[
+        str | None, Option(metavar="HH:MM", help="Keep running, and plan each day at this local time.")
+    ] = None,
+    mode: Annotated[str | None, Option(help="roaming or docked. [default: roaming]")] = None,
+    forecast: Annotated[str | None, Option(help="kad (by slot) or kiid (flat). [default: kad]")] = None,
+    occupation: Annotated[
+        str | None, Option(help="empirical, normal or power-law. [default: empirical]")
+    ] = None,
+    serve_all: options.ServeAll = False,
+    solve_limit_s: Annotated[float | None, Option(help="Give up on a longer solve. [default: 600]")] = None,
+    no_calibrate: Annotated[bool, Option("--no-calibrate", help="Keep the default tuning: quicker.")] = False,
+    as_json: options.Json = False,
+    config: options.Config = None,
+    redis: options.RedisUrl = None,
+    data_dir: options.DataDir = None,
+) -> None:
+    """Make a plan from trips, and publish it."""
+    settings = load_settings(
+        config, drivers=drivers, timezone=timezone, zones=zones, date_order=date_order, mode=mode,
+        forecast=forecast, occupation=occupation, serve_all=serve_all or None, solve_limit_s=solve_limit_s,
+        redis_url=redis, data_dir=data_dir,
+    )  # fmt: skip
+    market = settings.market
+    if not logs and not from_service:
+        raise SettingsError("There is nothing to plan from: name a trip log, or pass --from-service.")
+    zone, _ = market.require_timezone(), market.require_drivers()
+    wall_time = None if daily is None else parse_wall_time(daily)
+
+    with ExitStack() as stack:
+        store = stack.enter_context(open_store(settings)) if from_service or out is None else None
+
+        def make() -> Plan:
+            trips = _history(logs or [], store if from_service else None, market)
+            with progress("Planning") as report:
+                return make_plan(trips, market, calibrate=not no_calibrate, progress=report)
+
+        def work() -> None:
+            if out:
+                with replacing(out) as draft:
+                    draft.write_bytes(dump_plan(made := make()))
+            elif store:
+                before = store.run(lambda link: PlanStore(link).active())
+                made = make()
+                store.run(lambda link: PlanStore(link).publish(made, after=before))
+            _show(made, out, as_json)
+            sys.stdout.flush()
+
+        def has_no_plan() -> bool:
+            if store and out is None:
+                return store.run(lambda link: PlanStore(link).active()).number == 0
+            return not (out and out.exists())
+
+        if wall_time is None:
+            work()
+        else:
+            run_daily(work, has_no_plan, wall_time, zone)
+
+
+def _history(logs: list[Path], store: Store | None, market: Market) -> Trips:
+    if store is None:
+        return load_trips(logs, market)
+    # By way of a file, so that the record is cleaned like any log and gives what its export gives.
+    with tempfile.TemporaryDirectory(prefix="redispatch-") as folder:
+        record = Path(folder) / "service-record.csv"
+        with progress("Reading the service's record"), record.open("w", encoding="utf-8") as file:
+            extent = store.run(lambda link: write_record(link, market, file, market.history_days))
+        if not extent.requests and not logs:
+            raise PlanningError("The service has recorded no request yet. Name a trip log to plan from.")
+        if extent.days < market.history_days:
+            note(
+                f"The service's record holds {extent.requests:,} requests over {extent.days:.1f} days, "
+                f"short of the {market.history_days} days that history_days asks for."
+            )
+        return load_trips([*logs, record] if extent.requests else logs, market)
+
+
+def _show(made: Plan, out: Path | None, as_json: bool) -> None:
+    tuning = asdict(made.tuning)
+    if as_json:
+        facts = {"version": made.version, "zones": len(made.zones), "tuning": tuning, "solve_s": made.solve_s}
+        print_json(facts | {"expected_gain": made.expected_gain, "out": out and str(out)})
+        return
+    print(f"Plan {made.version} is {f'written to {out}' if out else 'active'}.")
+    print(f"{len(made.zones)} zones, solved in {made.solve_s:.1f} s.")
+    print("Tuning:", ", ".join(f"{name} {value:g}" for name, value in tuning.items()))
+    if made.expected_gain is not None:
+        print(
+            f"Expected gain over nearest: {gain_text(made.expected_gain)} profit, in simulated history days."
+        )

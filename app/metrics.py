@@ -1,0 +1,138 @@
+"""What Prometheus reads. Every label takes its values from a fixed list.
+
+`WorkerMetrics` count what one replica's workers did: add them up over replicas. `market_families` are read
+from Redis and the plan at each scrape, so every replica reports the same: take their maximum.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
+
+from dispatch_core.fleet.protocol import Census, Decision, Reason, Trip
+from dispatch_core.plan import Plan
+
+SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
+
+_LATENCY_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
+_PICKUP_S = (30, 60, 90, 120, 180, 240, 300, 360, 420, 480, 600, 900)
+_OCCUPATION_S = (120, 300, 450, 600, 900, 1200, 1500, 1800, 2700, 3600, 5400, 10800)
+_STEPS = ("attenuated_draw", "priced_second_chance", "nearest")
+_FALLBACKS = ("no_plan", "place_not_covered", "time_not_covered")
+
+
+class WorkerMetrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"redispatch_{name}", meaning, labels, registry=registry)
+
+        def histogram(name: str, meaning: str, buckets: Iterable[float], *labels: str) -> Histogram:
+            return Histogram(
+                f"redispatch_{name}_seconds", meaning, labels, registry=registry, buckets=[*buckets]
+            )
+
+        # `labels` is slow, and the same few are asked for over and over.
+        self._requests = cache(
+            counter("requests", "Riders' requests, each once.", "outcome", "reason", "decided_by").labels
+        )
+        self._fallbacks = cache(counter("fallbacks", "Requests decided without the plan.", "reason").labels)
+        self._responses = cache(counter("http_requests", "HTTP answers.", "method", "route", "status").labels)
+        self._durations = cache(histogram("http_request", "Time to answer.", _LATENCY_S, "route").labels)
+        self._decision = histogram("decision", "Time to decide a request, Redis included.", _LATENCY_S)
+        self._pickup = histogram("pickup", "Expected pickup time of matches.", _PICKUP_S)
+        self._expected = histogram(
+            "occupation_expected", "Expected occupation of measured trips.", _OCCUPATION_S
+        )
+        self._actual = histogram("occupation_actual", "Measured occupation time.", _OCCUPATION_S)
+        self.repeats = counter("repeated_requests", "Requests answered again from memory.")
+        self.shed = counter("shed_requests", "HTTP requests turned away under overload.")
+        self.redis_errors = counter("redis_errors", "Calls that Redis failed or left unanswered.")
+        self.refused_plans = counter("refused_plans", "Times that a worker found a plan corrupt.")
+
+        # A series that first appears at 1 hides that first event from `rate`.
+        for step in _STEPS:
+            self._requests("matched", "none", step)
+        nobody, reserved = get_args(Reason)
+        self._requests("unmatched", nobody, "none")
+        self._requests("unmatched", reserved, "priced_second_chance")
+        for fallback in _FALLBACKS:
+            self._fallbacks(fallback)
+        for status in (200, 500, 503):
+            self._responses("POST", "/match", status)
+
+    def decided(self, decision: Decision, took_s: float) -> None:
+        outcome = "unmatched" if decision.driver_id is None else "matched"
+        self._requests(outcome, decision.reason or "none", decision.decided_by or "none").inc()
+        self._decision.observe(took_s)
+        if decision.pickup_eta_s is not None:
+            self._pickup.observe(decision.pickup_eta_s)
+        if decision.fallback:
+            self._fallbacks(decision.fallback).inc()
+
+    def measured(self, trip: Trip) -> None:
+        decision = trip.decisions[-1]
+        if trip.occupation_s is not None and decision.expected_free_at is not None:
+            self._expected.observe(decision.expected_free_at - decision.at)
+            self._actual.observe(trip.occupation_s)
+
+    def answered(self, method: str, route: str, status: int, took_s: float) -> None:
+        self._responses(method, route, status).inc()
+        self._durations(route).observe(took_s)
+
+    def render(self, plan: Plan | None, census: Census | None, wall_time: float) -> bytes:
+        """The text of a scrape. Without a census, Redis is taken to be down."""
+        workers = MultiProcessCollector(None) if SHARED_FOLDER_VARIABLE in os.environ else self._registry  # type: ignore[no-untyped-call]
+        return generate_latest(_Families([*workers.collect(), *market_families(plan, census, wall_time)]))
+
+
+class _Families(list[Metric]):
+    def collect(self) -> list[Metric]:
+        return self
+
+
+def market_families(plan: Plan | None, census: Census | None, wall_time: float) -> Iterator[Metric]:
+    yield _gauge("redis_up", "Whether this scrape could read Redis.", census is not None)
+    yield _gauge("plan_active", "Whether a plan is being followed.", plan is not None)
+    if plan:
+        # By the wall clock even in a replay, since that is the clock that plans are made by.
+        yield _gauge("plan_age_seconds", "Time since the plan was made.", max(wall_time - plan.created_at, 0))
+        yield _gauge("plan_gamma", "The plan's attenuation.", plan.tuning.gamma)
+        yield _gauge("plan_solve_seconds", "Time that the plan's LPs took to solve.", plan.solve_s)
+        yield _gauge("plan_zones", "Zones in the plan.", len(plan.zones))
+    if census is None:
+        return
+    drivers = GaugeMetricFamily("redispatch_drivers", "Drivers by state.", labels=["state"])
+    for state, count in census.by_state.items():
+        drivers.add_metric([state], count)
+    yield drivers
+
+    totals = census.totals
+    ended = CounterMetricFamily("redispatch_market_trips_ended", "Trips by how they ended.", labels=["state"])
+    for state in ("completed", "cancelled", "expired"):
+        ended.add_metric([state], getattr(totals, state))
+    yield ended
+    yield _counter("market_requests", "Riders' requests: the demand.", totals.matched + totals.unmatched)
+    yield _counter("market_matches", "Requests that got a driver at once.", totals.matched)
+    yield _counter("market_declines", "Trips that a driver declined.", totals.declined)
+    yield _counter("market_fares", "Fares of completed trips.", totals.fares)
+    yield _counter("market_driving_cost", "Cost of completed trips and their pickups.", totals.cost)
+    yield _gauge("market_time_seconds", "The market's clock.", census.now)
+    if plan and (moment := plan.moment(census.now)):
+        day, slot, _ = moment
+        demand, profit = day.demand[slot].sum() / plan.slot_s, day.expected_profit[slot] / plan.slot_s
+        yield _gauge("forecast_requests_per_second", "The demand that the plan forecasts now.", demand)
+        yield _gauge("expected_earnings_per_second", "Fares less cost that the plan expects now.", profit)
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"redispatch_{name}", meaning, float(value))
+
+
+def _counter(name: str, meaning: str, value: float) -> Metric:
+    return CounterMetricFamily(f"redispatch_{name}", meaning, value)

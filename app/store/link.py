@@ -1,0 +1,161 @@
+"""One connection to a market's primary, shared by all of a process's calls.
+
+Calls that arrive while a batch is with Redis go out together as the next. A call is sent once: if its reply
+is lost it fails, and only the client, who can repeat it safely, tries again.
+"""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any, TypeAlias, cast
+
+import hiredis
+from redis.asyncio.connection import AbstractConnection
+from redis.exceptions import AuthenticationError, NoScriptError, RedisError, ResponseError
+
+from app.service_settings import ServiceSettings
+from app.store.address import Address
+from app.store.errors import StoreError, StoreSetupError
+
+FORMAT_VERSION = 1
+"""Of everything under a market's prefix."""
+
+Argument: TypeAlias = bytes | str | int
+_Call: TypeAlias = tuple[bytes, "asyncio.Future[Any]"]
+
+_pack = cast(Callable[[tuple[Argument, ...]], bytes], hiredis.pack_command)
+
+_BATCH = 256
+_PATIENCE = 7
+
+
+class Link:
+    """Connects when first called, and again after any failure."""
+
+    def __init__(self, url: str, market: str, settings: ServiceSettings) -> None:
+        self.address = Address(url)
+        self.prefix = f"redispatch:{{{market}}}:".encode()
+        self._settings = settings
+        self._loop = asyncio.get_running_loop()
+        self._calls: list[_Call] = []
+        self._wanted = asyncio.Event()
+        self._pump: asyncio.Task[None] | None = None
+        self._silent_ticks = 0
+        self._replicas = 0
+
+    def call(self, *command: Argument) -> "asyncio.Future[Any]":
+        """The reply to a command. Raises `StoreError`, or `NoScriptError` for a script that did not run."""
+        reply = self._loop.create_future()
+        self._calls.append((_pack(command), reply))
+        self._wanted.set()
+        if self._pump is None:
+            self._silent_ticks = 0
+            self._pump = self._loop.create_task(self._run())
+            self._watch(self._pump)
+        return reply
+
+    async def close(self) -> None:
+        if pump := self._pump:
+            self._fail(StoreError("The connection to Redis was closed."))
+            await asyncio.wait([pump])
+
+    def _watch(self, pump: "asyncio.Task[None]") -> None:
+        """Silence is counted in ticks, not by the clock, so that our own stalls are not laid on Redis."""
+        if pump is not self._pump:
+            return
+        if self._silent_ticks >= _PATIENCE:
+            self._fail(StoreError(f"Redis at {self.address} did not answer in time."))
+            return
+        self._silent_ticks = self._silent_ticks + 1 if self._calls else 0
+        self._loop.call_later(self._settings.redis_timeout_s / _PATIENCE, self._watch, pump)
+
+    def _fail(self, error: StoreError) -> None:
+        calls, pump, self._calls, self._pump = self._calls, self._pump, [], None
+        if pump and pump is not asyncio.current_task():
+            pump.cancel()
+        for _, reply in calls:
+            if not reply.done():
+                reply.set_exception(type(error)(*error.args))
+
+    async def _run(self) -> None:
+        connection = None
+        try:
+            connection = await self.address.connect(self.prefix)
+            await self._check(connection)
+            while True:
+                while self._calls:
+                    await self._exchange(connection, self._calls[:_BATCH])
+                self._wanted.clear()
+                await self._wanted.wait()
+        except (RedisError, OSError, StoreError) as error:
+            if self._pump is asyncio.current_task():
+                kind = (
+                    StoreSetupError
+                    if isinstance(error, AuthenticationError | StoreSetupError)
+                    else StoreError
+                )
+                self._fail(kind(f"Redis at {self.address}: {str(error).rstrip('.')}."))
+        finally:
+            if connection:
+                await connection.disconnect(nowait=True)
+
+    async def _exchange(self, connection: AbstractConnection, batch: list[_Call]) -> None:
+        await connection.send_packed_command(b"".join([packed for packed, _ in batch]), check_health=False)
+        replies: list[Any] = []
+        for _ in batch:
+            try:
+                replies.append(await connection.read_response())
+            except NoScriptError as error:
+                replies.append(error)
+        if self._settings.durable:
+            await self._replicate(connection)
+        self._silent_ticks = 0
+        del self._calls[: len(batch)]
+        for (_, future), reply in zip(batch, replies, strict=True):
+            if not future.done():
+                (future.set_exception if isinstance(reply, Exception) else future.set_result)(reply)
+
+    async def _replicate(self, connection: AbstractConnection) -> None:
+        """Wait until every replica has all that the batch wrote or read.
+
+        WAIT covers only this connection's writes. A repeated answer writes nothing, and its first write may
+        have come over another connection; hence the barrier.
+        """
+        least = self._settings.min_replicas
+        least = int(self.address.fails_over) if least is None else least
+        timeout_ms = int(self._settings.redis_timeout_s * 500)
+        barrier = ("INCR", self.prefix + b"barrier")
+        while True:
+            awaited = max(self._replicas, least)
+            _, confirmed, role = await _ask(connection, barrier, ("WAIT", awaited, timeout_ms), ("ROLE",))
+            self._replicas = len(role[2])
+            if confirmed >= (needed := max(self._replicas, least)):
+                return
+            if needed <= awaited:
+                raise StoreError(f"{confirmed} of {needed} replicas confirmed the write")
+
+    async def _check(self, connection: AbstractConnection) -> None:
+        meta = self.prefix + b"meta"
+        (found,) = await _ask(connection, ("HGET", meta, "format"))
+        if found is None:
+            await _ask(connection, ("HSETNX", meta, "format", FORMAT_VERSION))
+        elif found != b"%d" % FORMAT_VERSION:
+            raise StoreSetupError(
+                f"the market's state has format version {found.decode()}; this release reads {FORMAT_VERSION}"
+            )
+        if self._settings.durable:
+            try:
+                (config,) = await _ask(connection, ("CONFIG", "GET", "append*"))
+            except ResponseError:
+                return  # Managed services withhold CONFIG.
+            if not {(b"appendonly", b"yes"), (b"appendfsync", b"always")} <= set(pairs(config).items()):
+                raise StoreSetupError("the durable setting needs `appendonly yes` and `appendfsync always`")
+
+
+def pairs(reply: list[bytes]) -> dict[bytes, bytes]:
+    """A flat reply of names and values as a dictionary."""
+    return dict(zip(reply[::2], reply[1::2], strict=True))
+
+
+async def _ask(connection: AbstractConnection, *commands: tuple[Argument, ...]) -> list[Any]:
+    await connection.send_packed_command(b"".join(map(_pack, commands)))
+    return [await connection.read_response() for _ in commands]

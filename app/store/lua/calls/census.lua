@@ -1,0 +1,6 @@
+-- Replies DONE, the time, free and busy drivers by cell, the number of drivers known, and the totals.
+
+return {
+  DONE, cmsgpack.pack(now), redis.call('HGETALL', free_counts), redis.call('HGETALL', prefix .. 'busy'),
+  redis.call('HLEN', drivers), redis.call('HGETALL', totals),
+}

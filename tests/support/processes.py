@@ -1,0 +1,46 @@
+"""Starting, awaiting and stopping processes."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+Found = TypeVar("Found")
+
+ROOT = Path(__file__).parents[2]
+REDISPATCH = [sys.executable, "-P", "-m", "app"]
+
+
+def wait_for(condition: Callable[[], Found | None], what: str = "a condition", limit_s: float = 90) -> Found:
+    """Poll until the condition gives something true. The limit only stops a broken test from hanging."""
+    give_up = time.monotonic() + limit_s
+    while not (found := condition()):
+        if time.monotonic() > give_up:
+            raise TimeoutError(f"Gave up waiting for {what}")
+        time.sleep(0.03)
+    return found
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def environment(settings: Mapping[str, object]) -> dict[str, str]:
+    """The environment of a command with some `REDISPATCH_*` settings."""
+    named = {
+        f"REDISPATCH_{name.upper()}": str(value) for name, value in settings.items() if value is not None
+    }
+    return os.environ | {"PYTHONPATH": str(ROOT)} | named
+
+
+def redispatch(*arguments: object, cwd: Path, **settings: object) -> "subprocess.CompletedProcess[str]":
+    """Run a command to its end."""
+    command = [*REDISPATCH, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, env=environment(settings), capture_output=True, text=True, timeout=300
+    )
