@@ -36,9 +36,14 @@ def solve_roughly(program: Program, slot_values: Floats, *, tolerance: float, li
     return Solution(float(program.reward @ rest.flow), rest.flow, rest.duals + guess)
 
 
-def solve_exactly(program: Program, *, limit_s: float) -> Solution:
-    """GLOP's simplex, for programs of some tens of thousands of variables."""
-    return _solve(program, "glop", "", limit_s)
+def solve_exactly(program: Program, *, limit_s: float) -> tuple[float, Floats]:
+    """The optimum and its flow, by HiGHS's interior point with crossover.
+
+    No duals, because OR-Tools reports HiGHS's wrongly. GLOP's are right, but it gives up on the tiny
+    chances in the tail of an occupation time.
+    """
+    optimum, flow, _ = _solve(program, "highs", "solver=ipm\noutput_flag=false", limit_s)
+    return optimum, flow
 
 
 def _solve(program: Program, name: str, parameters: str, limit_s: float) -> Solution:

@@ -1,0 +1,1 @@
+"""The thesis's model of docked drivers, its policies, and its experiment."""
