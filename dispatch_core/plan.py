@@ -5,6 +5,8 @@ from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from dispatch_core.arrays import Bools, Floats, Ints
 from dispatch_core.clock import DAY_S, ServiceClock, weekday_of
 from dispatch_core.zones import Zones
@@ -16,10 +18,13 @@ class Tuning:
 
     gamma: float = 1.0
     scale: float = 1.0
-    fade: float = 20.0
-    head_start: float = 0.25
+    fade_s: float = 180.0
+    """Prices count half when an area has free drivers for this many seconds of its forecast demand."""
+    head_start: float = 0.5
     pickup_weight: float = 1.0
-    """How much more a second of pickup costs than the plan's price of a driver's time."""
+    """What a second of pickup costs, as a multiple of the plan's price of a driver's time."""
+    rider_bonus: float = 0.0
+    """The loss at which a rider is still served."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,8 @@ class DayPlan:
     """[slot] Whether the history says anything about this time."""
     demand: Floats
     """[slot, zone] Forecast requests."""
+    demand_in_reach: Floats
+    """[slot, zone] Forecast requests a second, in all the zones within a pickup's reach."""
     accept: Floats
     """[slot, origin, destination] The type's planned flow over its forecast."""
     pool_share: Floats
@@ -47,6 +54,14 @@ class DayPlan:
     """[slot] What the default policy earned on history days of this kind."""
     lp_bound: float
     """No flow of the LP earns more than this in the service day."""
+    tuning: Tuning = Tuning()
+    expected_gain: float | None = None
+    """Profit over `nearest`'s on the history days that calibration replayed."""
+
+    @cached_property
+    def full_availability(self) -> Floats:
+        """β = 1, for the policies that don't attenuate."""
+        return np.ones_like(self.pool_share)
 
     @cached_property
     def values_by_slot(self) -> list[Floats]:
@@ -85,14 +100,24 @@ class Plan:
     days: tuple[DayPlan, ...]
     day_of_weekday: tuple[int, ...]
     """From Monday: which of `days` applies, or -1 for none."""
-    tuning: Tuning
-    expected_gain: float | None
-    """Profit over `nearest`'s on the history days that calibration replayed."""
     solve_s: float
 
     @cached_property
     def clock(self) -> ServiceClock:
         return ServiceClock(ZoneInfo(self.timezone), self.day_start_hour)
+
+    @property
+    def tuning(self) -> Tuning:
+        """That of the first kind of day, which stands for the plan in summaries."""
+        return self.days[0].tuning
+
+    @property
+    def expected_gain(self) -> float | None:
+        """Over a week of the planned days. None if the plan was not calibrated."""
+        week = [self.days[which] for which in self.day_of_weekday if which >= 0]
+        profits = [(float(day.expected_profit.sum()), day.expected_gain) for day in week if day.expected_gain]
+        nearest = sum(profit / gain for profit, gain in profits)
+        return sum(profit for profit, _ in profits) / nearest if nearest > 0 else None
 
     @property
     def slots_per_day(self) -> int:

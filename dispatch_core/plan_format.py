@@ -44,9 +44,8 @@ def dump_plan(plan: Plan) -> bytes:
         described = store(plan, "plan") | {
             "zones": store(plan.zones, "zones"),
             "days": [store(day, f"day{number}") for number, day in enumerate(plan.days)],
-            "tuning": asdict(plan.tuning),
         }
-        archive.writestr("plan.json", json.dumps(described, allow_nan=False))
+        archive.writestr("plan.json", json.dumps(described, allow_nan=False, default=asdict))
     return _HEADER.pack(_MAGIC, FORMAT_VERSION, hashlib.sha256(body.getvalue()).digest()) + body.getvalue()
 
 
@@ -80,8 +79,10 @@ def _unpack(archive: zipfile.ZipFile) -> Plan:
         "drivers": tuple(described["drivers"]),
         "day_of_weekday": tuple(described["day_of_weekday"]),
         "zones": Zones(**arrays("zones")),
-        "days": tuple(DayPlan(**day, **arrays(f"day{n}")) for n, day in enumerate(described["days"])),
-        "tuning": Tuning(**described["tuning"]),
+        "days": tuple(
+            DayPlan(**day | {"tuning": Tuning(**day["tuning"])}, **arrays(f"day{number}"))
+            for number, day in enumerate(described["days"])
+        ),
     }
     return Plan(**described, **arrays("plan"))
 
@@ -98,13 +99,17 @@ def _check(plan: Plan) -> None:
     for day in plan.days:
         slots = max(len(day.covered), plan.slots_per_day)
         shapes += [(array, (slots,)) for array in (day.covered, day.expected_profit)]
-        shapes += [(array, (slots, zones)) for array in (day.demand, day.values)]
+        shapes += [(array, (slots, zones)) for array in (day.demand, day.demand_in_reach, day.values)]
         by_neighbour = (day.pool_share, day.availability, day.strict_availability)
         shapes += [(array, (slots, zones, neighbours)) for array in by_neighbour]
         shapes += [(day.accept, (slots, zones, zones)), (day.mean_value, (slots + 1,))]
+        if min(day.availability.min(), day.strict_availability.min(), day.tuning.gamma) <= 0:
+            raise ValueError("a chance is not above 0")
+        if min(asdict(day.tuning).values()) < 0:
+            raise ValueError("its tuning is below 0")
     if any(array.shape != shape or not np.isfinite(array).all() for array, shape in shapes):
         raise ValueError("its tables do not fit together")
-    if plan.neighbours.min() < 0 or plan.neighbours.max() >= zones or not plan.tuning.fade > 0:
+    if plan.neighbours.min() < 0 or plan.neighbours.max() >= zones:
         raise ValueError("a number is out of range")
     if len(plan.day_of_weekday) != 7 or max(plan.day_of_weekday) >= len(plan.days):
         raise ValueError("its week does not fit its days")

@@ -1,15 +1,38 @@
-"""Advice on where idle drivers should go. The service and the backtest both get it from `advise`."""
+"""Advice on where idle drivers should go. The service and the backtest both get it from `advise`.
+
+A zone's *wait* is the drivers around it, free or soon to be, over the forecast demand around it. Equal waits
+would give each zone its share of the drivers. A move from zone a to zone b is expected to gain
+
+    price of time · (wait(a) − drive − wait(b)) + TRUST · (V(b) − V(a)) − cost of the drive
+
+The best move is advised and counted, which shortens one wait and lengthens the other, and so on while any
+move gains. Counting is what keeps the drivers from herding into the zone of the highest V.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatch_core.arrays import Floats, Ints
-from dispatch_core.geo import distances_km
+from dispatch_core.clock import HOUR_S
+from dispatch_core.geo import distance_km
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan
 
-_SOON_S = 600
+SOON_S = 700
+"""A driver on the road counts toward their zone in full on arrival, and not at all this long before."""
+PATIENCE_S = 180
+"""A driver who has waited less is left where they are."""
+LOOK_AHEAD_S = 1800
+LONGEST_WAIT_S = 3 * HOUR_S
+TRUST = 0.6
+"""V was measured on drivers who get no advice, which overstates the harm of being in the wrong place."""
+AROUND = 0.65
+"""How far "around a zone" goes, as a share of a pickup's reach."""
+LEAST_GAIN_KM = 0.4
+"""A move must gain what this much driving costs."""
+WAIT_COST = 0.8
+WAIT_PRICE = 0.17
 
 
 class FleetView(NamedTuple):
@@ -38,26 +61,46 @@ class Move(NamedTuple):
 
 
 def advise(market: Market, plan: Plan, at: float, fleet: FleetView) -> list[Move]:
-    """Moves from zones with more than their share of drivers to zones with less."""
+    """The moves that pay now, the best first. Of each zone's drivers, the one who has waited longest goes."""
     moment, zones = plan.moment(at), plan.zones
-    if moment is None or not len(fleet.free_pool):
+    waiting = np.flatnonzero(fleet.free_since <= at - PATIENCE_S)
+    if moment is None or plan.mode == "docked" or not len(waiting):
         return []
-    day, slot, _ = moment
-    pools = np.concatenate([fleet.free_pool, fleet.inbound_pool[fleet.inbound_at <= at + _SOON_S]])
-    surplus = (
-        np.bincount(pools, minlength=len(zones)) - len(pools) * day.demand[slot] / day.demand[slot].sum()
+    day, slot, into_day_s = moment
+    ahead = min(int((into_day_s + LOOK_AHEAD_S) // plan.slot_s), len(day.demand) - 1)
+    around = np.exp(-(np.minimum(zones.between_km / (AROUND * market.reach_km), 20) ** 2))
+    around /= around.sum(axis=0)
+    riders_per_s = around @ day.demand[ahead] / plan.slot_s + 1e-6
+    soon = np.clip(1 - (fleet.inbound_at - at) / SOON_S, 0, 1)
+    drivers = np.bincount(fleet.free_pool, minlength=len(zones)) + np.bincount(
+        fleet.inbound_pool, soon, len(zones)
     )
-    moves = []
-    for driver, pool in enumerate(fleet.free_pool.tolist()):
-        if surplus[pool] >= 1:
-            km = distances_km(fleet.free_lat[driver], fleet.free_lon[driver], zones.lat, zones.lon)
-            gain = day.values[slot] - day.values[slot, pool] - km * market.cost_per_km * market.road_factor
-            zone = int(np.where(surplus <= -1, gain, -np.inf).argmax())
-            if surplus[zone] <= -1 and gain[zone] > 0:
-                surplus[pool] -= 1
-                surplus[zone] += 1
-                drive_s = km.item(zone) * market.empty_s_per_km
-                moves.append(
-                    Move(driver, zone, zones.lat.item(zone), zones.lon.item(zone), drive_s, gain.item(zone))
-                )
-    return moves
+    supply = around @ drivers
+
+    queues: dict[int, list[int]] = {}
+    for driver in waiting[np.argsort(fleet.free_since[waiting], kind="stable")][::-1].tolist():
+        queues.setdefault(fleet.free_pool.item(driver), []).append(driver)
+    sources = np.array(sorted(queues))
+
+    # Even where the plan puts no price on time, an hour's wait is taken to cost about an hour's driving.
+    cost_per_km = market.cost_per_km * market.road_factor
+    planned_per_s = (day.mean_value[slot] - day.mean_value[slot + 1]) / plan.slot_s
+    per_s = WAIT_COST * cost_per_km / market.empty_s_per_km + WAIT_PRICE * planned_per_s
+    fixed = TRUST * (day.values[ahead] - day.values[slot, sources, None])
+    fixed -= (cost_per_km + per_s * market.empty_s_per_km) * zones.between_km[sources]
+    fixed[np.arange(len(sources)), sources] = -np.inf
+
+    moves: list[Move] = []
+    while True:
+        wait_here_s = np.minimum(supply[sources] / riders_per_s[sources], LONGEST_WAIT_S)
+        gains = fixed + per_s * (wait_here_s[:, None] - (supply + around.diagonal()) / riders_per_s)
+        row, zone = divmod(int(gains.argmax()), len(zones))
+        if gains[row, zone] <= LEAST_GAIN_KM * cost_per_km:
+            return moves
+        source = sources.item(row)
+        driver, lat, lon = queues[source].pop(), zones.lat.item(zone), zones.lon.item(zone)
+        if not queues[source]:
+            fixed[row] = -np.inf
+        supply += around[:, zone] - around[:, source]
+        km = distance_km(fleet.free_lat.item(driver), fleet.free_lon.item(driver), lat, lon)
+        moves.append(Move(driver, zone, lat, lon, km * market.empty_s_per_km, gains.item(row, zone)))

@@ -18,7 +18,7 @@ class Zones:
 
     cells: Ints
     lat: Floats
-    """Where in each zone its trips begin, on average."""
+    """A place in the middle of each zone's pickups."""
     lon: Floats
 
     def __len__(self) -> int:

@@ -48,7 +48,8 @@ class Day:
         """`trips` are those of the service day `number`."""
         cells = CellNumbers()
         dropoffs = np.column_stack([trips.dropoff_lat, trips.dropoff_lon])
-        places = _places(np.concatenate([world.spots.reshape(-1, 2), dropoffs]), world, cells)
+        centres = np.column_stack([world.zones.lat, world.zones.lon])
+        places = _places(np.concatenate([world.spots.reshape(-1, 2), dropoffs, centres]), world, cells)
         return Day(number, trips, market, world, cells, places)
 
     def asks(self, dispatcher: Dispatcher, seed: int) -> AskTable:
@@ -110,6 +111,10 @@ class Day:
         state = self.begin(table, drivers, seed)
         engine.dispatch(state, table, 0, len(self.trips), UNOBSERVED if in_reach is None else in_reach)
         return state
+
+    def centre_of(self, zone: int) -> int:
+        """The number of the place at a zone's centre."""
+        return len(self.places) - len(self.world.zones) + zone
 
     @cached_property
     def margins(self) -> Floats:

@@ -21,7 +21,9 @@ DRIVER = np.dtype(
 )
 """A driver on the road already has the place where they will be free, and `due` says when."""
 RIDER = np.dtype([("at", "i8"), ("duration_s", "i8"), ("dropoff", "i8"), ("margin", "f8")])
-OUTCOME = np.dtype([("verdict", "i4"), ("driver", "i4"), ("pickup_s", "i8"), ("profit", "f8")])
+OUTCOME = np.dtype(
+    [("verdict", "i4"), ("driver", "i4"), ("pool", "i8"), ("pickup_s", "i8"), ("profit", "f8")]
+)
 RULES = np.dtype(
     [(name, "f8") for name in ("s_per_km", "cost_per_km")]
     + [(name, "i8") for name in ("seed", "first_quarter", "spots", "docked", "cruise", "shifts")]
@@ -37,7 +39,7 @@ class State(NamedTuple):
     agenda: Ints
     """A tournament over the drivers: entry 1 is whoever is due first. Leaves fill the second half."""
     places: Records
-    """The world's spots, zone by zone, then the riders' drop-offs and the drivers' starts."""
+    """The world's spots, zone by zone, then the drop-offs, the zones' centres and the drivers' starts."""
     cruising: Floats
     quarters: Records
     """The hour of the service day and the fleet's size, by quarter of an hour."""
@@ -116,6 +118,7 @@ def assign(state: State, row: int, driver: int, km: float, now: int, expected_tr
     home_km = _between_km(state.places, rider.dropoff, entry.place) if rules.docked else 0.0
     empty_s = eta_s + math.floor(home_km * rules.s_per_km + 0.5)
     outcome.driver, outcome.pickup_s = driver, now - rider.at + eta_s
+    outcome.pool = state.places[entry.place].zone
     outcome.profit = rider.margin - rules.cost_per_km * (km + home_km)
     withdraw(state.supply, driver)
     if not rules.docked:

@@ -37,8 +37,8 @@ class Area:
 class Terms(NamedTuple):
     """The terms on which any free driver in reach may be taken.
 
-    With n free drivers in the area, prices count with the weight f = scale / (1 + n / fade). A driver of
-    pool z, d great-circle kilometres away, scores
+    With n free drivers in the area, prices count with the weight f = scale / (1 + (n / fade)²). A driver
+    of pool z, d great-circle kilometres away, scores
 
         margin − cost_per_km · d + f · (value_after − value_per_km · d − values[z])
 
@@ -50,7 +50,7 @@ class Terms(NamedTuple):
     """The fare less the cost of the loaded drive."""
     cost_per_km: float
     floor: float
-    """0 to refuse a rider who isn't worth a driver; −∞ to refuse nobody."""
+    """About 0, to refuse a rider who isn't worth a driver; −∞ to refuse nobody."""
     values: Floats
     """What one more free driver in each pool is worth now, as float64. Empty if all are worth 0."""
     value_after: float = 0.0

@@ -66,3 +66,11 @@ def tabulate(asks: Iterable[Ask], numbers: CellNumbers) -> AskTable:
         first += ask.first
     whole = (np.array(part, np.int64) for part in (cells, pools, first))
     return AskTable(np.array(rows, _ASK), *whole, np.array(values, np.float64))  # type: ignore[call-arg,arg-type]
+
+
+def by_distance(table: AskTable, within_km: float = np.inf) -> AskTable:
+    """The same riders, each asking for the nearest driver, and refusing one who is not within a distance."""
+    asks = table.asks.copy()
+    asks["has_terms"], asks["values"], asks["first_end"] = True, -1, asks["first"]
+    asks["margin"], asks["cost_per_km"], asks["floor"], asks["scale"] = within_km, 1.0, 0.0, 0.0
+    return table._replace(asks=asks)

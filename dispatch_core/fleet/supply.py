@@ -99,7 +99,8 @@ def choose(supply: Supply, table: AskTable, row: int) -> tuple[int, int, float, 
     nearby = 0
     for place in range(ask.area, ask.area_end):
         nearby += supply.cells[table.cells[place]].count
-    weight = ask.scale / (1 + nearby / ask.fade)
+    plenty = nearby / ask.fade
+    weight = ask.scale / (1 + plenty * plenty)
     per_km = ask.cost_per_km + weight * ask.value_per_km
 
     in_reach = False

@@ -40,6 +40,7 @@ def plan_day(forecast: Forecast, city: City, market: Market) -> DayPlan:
         kind=KINDS[forecast.kind],
         covered=forecast.covered[wrapped],
         demand=demand,
+        demand_in_reach=demand @ (city.between_km <= market.reach_km) / (market.slot_minutes * 60),
         accept=_accepted_share(model, solution.flow, duals, city, market).astype(np.float32),
         pool_share=pool_share,
         availability=np.ones_like(pool_share),

@@ -1,55 +1,112 @@
 """From a history of trips to a plan."""
 
 import hashlib
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 
+from dispatch_core.backtest.day import Day
+from dispatch_core.backtest.world import world_of
 from dispatch_core.errors import PlanningError
 from dispatch_core.market import Market
-from dispatch_core.plan import Plan, Tuning
+from dispatch_core.plan import DayPlan, Plan
+from dispatch_core.planning.calibration import calibrate_day, with_availability
 from dispatch_core.planning.city import survey
 from dispatch_core.planning.day_plan import plan_day
-from dispatch_core.planning.forecast import KIND_OF_WEEKDAY, SIBLING, Forecast, forecast_days
-from dispatch_core.planning.zoning import ZonedTrips, zone_trips
+from dispatch_core.planning.forecast import KIND_OF_WEEKDAY, KINDS, SIBLING, forecast_days
+from dispatch_core.planning.rehearsal import Rehearsal
+from dispatch_core.planning.zoning import zone_trips
 from dispatch_core.trips.table import Trips
+
+_RIDERS_PER_KIND = 80_000
+"""History days of each kind are replayed until they hold about so many riders."""
+_MOST_DAYS_PER_KIND = 12
 
 
 def make_plan(
     trips: Trips, market: Market, *, calibrate: bool = True, progress: Callable[[str], None] | None = None
 ) -> Plan:
-    """Plan a week for `market.drivers` drivers. The same trips and market give the same decisions."""
-    market.require_drivers()
-    if not len(trips):
-        raise PlanningError("There are no trips to plan from.")
-    history = zone_trips(trips, market)
-    return solve_days(history, forecast_days(history, market), market)
+    """Plan a week for `market.drivers` drivers. The same trips and market always give the same decisions.
+
+    Without `calibrate`, the plan keeps the LP's own values and the default tuning.
+    """
+    drivers = market.require_drivers()
+    return Planner(trips, market, progress).plan(drivers, calibrate=calibrate)
 
 
-def solve_days(history: ZonedTrips, forecasts: list[Forecast], market: Market) -> Plan:
-    city = survey(history, market)
-    started = time.time()
-    with ThreadPoolExecutor(2) as threads:
-        days = tuple(threads.map(lambda forecast: plan_day(forecast, city, market), forecasts))
-    planned = {forecast.kind: number for number, forecast in enumerate(forecasts)}
-    tag = hashlib.sha256(f"{started!r} {market!r}".encode()).hexdigest()[:6]
-    return Plan(
-        version=f"{datetime.fromtimestamp(started, UTC):%Y%m%dT%H%M%SZ}-{tag}",
-        created_at=started,
-        seed=market.seed,
-        timezone=market.require_timezone().key,
-        day_start_hour=market.day_start_hour,
-        slot_s=market.slot_minutes * 60,
-        mode=market.mode,
-        drivers=market.require_drivers(),
-        zones=history.zones,
-        neighbours=city.neighbours,
-        trip_km=city.occupation.trip_km,
-        trip_s=city.occupation.trip_s,
-        days=days,
-        day_of_weekday=tuple(planned.get(kind, planned.get(SIBLING[kind], -1)) for kind in KIND_OF_WEEKDAY),
-        tuning=Tuning(),
-        expected_gain=None,
-        solve_s=time.time() - started,
-    )
+class Planner:
+    """What one history teaches, from which plans for any fleet can be made."""
+
+    def __init__(self, trips: Trips, market: Market, progress: Callable[[str], None] | None = None) -> None:
+        if not len(trips):
+            raise PlanningError("There are no trips to plan from.")
+        self._market, self._say = market, progress or (lambda _: None)
+        self._say(f"Learning zones, demand and trip times from {len(trips):,} trips")
+        self._history = zone_trips(trips, market)
+        self._city = survey(self._history, market)
+        self._forecasts = {forecast.kind: forecast for forecast in forecast_days(self._history, market)}
+        self.world = world_of(self._history)
+        self._days: dict[int, list[Day]] = {}
+
+    def plan(
+        self, drivers: tuple[int, ...], *, calibrate: bool = True, weekdays: Collection[int] = range(7)
+    ) -> Plan:
+        """A plan for a fleet's size by hour. Each kind of day is planned alone, so some may be left out."""
+        market, started = self._market.model_copy(update={"drivers": drivers}), time.time()
+        kind_of_weekday = [self.kind_for(day) if day in weekdays else None for day in range(7)]
+        kinds = sorted({kind for kind in kind_of_weekday if kind is not None})
+        tag = hashlib.sha256(f"{started!r} {market!r}".encode()).hexdigest()[:6]
+        blank = Plan(
+            version=f"{datetime.fromtimestamp(started, UTC):%Y%m%dT%H%M%SZ}-{tag}",
+            created_at=started,
+            seed=market.seed,
+            timezone=market.require_timezone().key,
+            day_start_hour=market.day_start_hour,
+            slot_s=market.slot_minutes * 60,
+            mode=market.mode,
+            drivers=drivers,
+            zones=self._history.zones,
+            neighbours=self._city.neighbours,
+            trip_km=self._city.occupation.trip_km,
+            trip_s=self._city.occupation.trip_s,
+            days=(),
+            day_of_weekday=tuple(-1 if kind is None else kinds.index(kind) for kind in kind_of_weekday),
+            solve_s=0.0,
+        )
+
+        def one_kind(kind: int) -> DayPlan:
+            self._say(f"Solving the LP for {KINDS[kind]}, {max(drivers):,} drivers")
+            solved = plan_day(self._forecasts[kind], self._city, market)
+            self._say(f"Replaying history for {KINDS[kind]}, {max(drivers):,} drivers")
+            alone = replace(blank, days=(solved,), day_of_weekday=(0,) * 7)
+            rehearsals = [Rehearsal.prepare(day, alone) for day in self.replayed_days(kind)]
+            return (calibrate_day if calibrate else with_availability)(solved, rehearsals)
+
+        # The solver and the simulator both release the interpreter's lock.
+        threads = ThreadPoolExecutor(os.cpu_count())
+        try:
+            days = tuple(threads.map(one_kind, kinds))
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+        return replace(blank, days=days, solve_s=time.time() - started)
+
+    def replayed_days(self, kind: int) -> list[Day]:
+        """The history days that stand for a kind of day."""
+        if kind not in self._days:
+            history, days = self._history, []
+            for number in self._forecasts[kind].days[:_MOST_DAYS_PER_KIND].tolist():
+                days.append(
+                    Day.prepare(number, history.trips.take(history.day == number), self._market, self.world)
+                )
+                if sum(len(day.trips) for day in days) >= _RIDERS_PER_KIND:
+                    break
+            self._days[kind] = days
+        return self._days[kind]
+
+    def kind_for(self, weekday: int) -> int | None:
+        """The kind of day whose plan serves a weekday, if the history has one."""
+        kind = KIND_OF_WEEKDAY[weekday]
+        return next((each for each in (kind, SIBLING[kind]) if each in self._forecasts), None)

@@ -9,7 +9,7 @@ from h3.api import basic_int as h3
 
 from dispatch_core.arrays import Floats, Ints
 from dispatch_core.clock import ServiceClock
-from dispatch_core.geo import CELL_RESOLUTION, cells_of, centre_of
+from dispatch_core.geo import CELL_RESOLUTION, cells_of, centre_of, distances_km
 from dispatch_core.market import Market
 from dispatch_core.trips.table import Trips
 from dispatch_core.zones import COARSEST_RESOLUTION, Zones
@@ -54,23 +54,25 @@ def zone_trips(trips: Trips, market: Market) -> ZonedTrips:
     chosen = _merge_upward(dict(zip(cells.tolist(), counts.tolist(), strict=True)), market.max_zones)
     outlines = Zones(np.array(chosen, np.int64), *np.array([centre_of(cell) for cell in chosen]).T)
 
-    def centred(pickup_at: Floats, dropoff_at: Floats, default: Floats) -> Floats:
-        # Drop-offs only settle the zones where no trip begins.
-        total, weight = default * 1e-9, np.full(len(chosen), 1e-9)
-        for zone, at, worth in ((inside[0], pickup_at, 1.0), (inside[1], dropoff_at, 1e-3)):
-            total = total + worth * np.bincount(zone[zone >= 0], at[zone >= 0], len(chosen))
-            weight += worth * np.bincount(zone[zone >= 0], minlength=len(chosen))
-        return total / weight
-
     held_by = np.array([-1 if (zone := outlines.containing(c)) is None else zone for c in cells.tolist()])
-    inside = [held_by[np.searchsorted(cells, ends)] for ends in (pickups, dropoffs)]
-    zones = Zones(
-        outlines.cells,
-        centred(trips.pickup_lat, trips.dropoff_lat, outlines.lat),
-        centred(trips.pickup_lon, trips.dropoff_lon, outlines.lon),
-    )
+    origin, destination = (held_by[np.searchsorted(cells, ends)] for ends in (pickups, dropoffs))
+    # A zone is left empty if all that it held lies in a smaller one that was formed later.
+    used = np.unique(held_by[held_by >= 0])
+    centres = [
+        _central(trips.pickup_lat[begin], trips.pickup_lon[begin])
+        if (begin := origin == zone).any()
+        else _central(trips.dropoff_lat[destination == zone], trips.dropoff_lon[destination == zone])
+        for zone in used
+    ]
+    zones = Zones(outlines.cells[used], *np.array(centres).T.copy())
     day, into_day_s = clock.locate_all(trips.requested_at)
     return ZonedTrips(trips, zones, clock, zones.pools_of(pickups), zones.pools_of(dropoffs), day, into_day_s)
+
+
+def _central(lat: Floats, lon: Floats) -> tuple[float, float]:
+    """The point nearest to the middle of them all. The middle itself may lie in a bay, or in another zone."""
+    nearest = distances_km(np.median(lat), np.median(lon), lat, lon).argmin()
+    return lat.item(nearest), lon.item(nearest)
 
 
 def _cells(lat: Floats, lon: Floats) -> Ints:

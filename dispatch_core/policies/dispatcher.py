@@ -40,7 +40,7 @@ class Dispatcher:
         self._trip_km: list[float] = plan.trip_km.tolist() if plan else []
         self._trip_s: list[list[float]] = plan.trip_s.tolist() if plan else []
         self._area = lru_cache(_CACHED_CELLS)(self._find_area)
-        self._place = lru_cache(_CACHED_CELLS)(self._find_place)
+        self.place = lru_cache(_CACHED_CELLS)(self._find_place)
 
     def ask(self, request: Request) -> Ask:
         """The same request always gives the same ask."""
@@ -60,11 +60,11 @@ class Dispatcher:
             trip_s, fallback = self._expected_trip_s(direct_km, plan.clock.locate(at)[1]), "time_not_covered"
         else:
             trip_s = self._expected_trip_s(direct_km, moment.into_day_s)
-            origin, outside_km = self._place(pickup_cell)
+            origin, outside_km = self.place(pickup_cell)
             if outside_km:
                 fallback = "place_not_covered"
             else:
-                destination, stray_km = self._place(dropoff_cell)
+                destination, stray_km = self.place(dropoff_cell)
                 margin = fare - market.cost_per_km * road_km
                 situation = Situation(
                     market, plan, moment, area, origin, destination, margin, trip_s, stray_km
@@ -88,7 +88,7 @@ class Dispatcher:
 
     def _find_area(self, cell: int) -> Area:
         cells = cells_in_reach(cell, self._reach_km)
-        return Area(cells, tuple(self._place(near)[0] for near in cells))
+        return Area(cells, tuple(self.place(near)[0] for near in cells))
 
     def _find_place(self, cell: int) -> tuple[int, float]:
         """A cell's pool, and how far the cell is from it if no zone holds it."""

@@ -10,27 +10,26 @@ from dispatch_core.policies.situation import Choice, Situation
 EPSILON = 0.1
 
 
-def draw_pool(
-    situation: Situation, draw: float, gamma: float, availability: Floats | None
-) -> tuple[int, ...]:
-    """One pool with probability x/p · γ/β, or none. Without an availability, β is 1.
+def draw_neighbour(planned: float, shares: Floats, availability: Floats, draw: float) -> int:
+    """Neighbour k with probability planned · shares[k] / availability[k], or else -1.
 
-    Probabilities that add up to more than 1 are scaled down.
+    With planned = γ · accept, that is x/p · γ/β. Probabilities that add up to more than 1 are scaled down.
+    Calibration compiles this function, so it keeps to what Numba understands.
     """
-    day, slot, _ = situation.moment
-    accept = day.accept.item(slot, situation.origin, situation.destination)
-    if accept == 0:
-        return ()
-    shares = day.pool_share[slot, situation.origin]
-    if availability is not None:
-        shares = shares / availability[slot, situation.origin]
-    chances = shares.tolist()
-    left = draw * max(1 / (accept * gamma), sum(chances))
-    for neighbour, chance in enumerate(chances):
-        left -= chance
-        if left < 0:
-            return (situation.plan.neighbours.item(situation.origin, neighbour),)
-    return ()
+    if planned <= 0:
+        return -1
+    reached = (shares / availability).cumsum()
+    if draw >= planned * reached[-1]:
+        return -1
+    return int((reached > draw * max(1 / planned, reached[-1])).argmax())
+
+
+def draw_pool(situation: Situation, draw: float, gamma: float, availability: Floats) -> tuple[int, ...]:
+    """The pool that ALG-REUSE draws for a request, if any."""
+    (day, slot, _), origin = situation.moment, situation.origin
+    planned = gamma * day.accept.item(slot, origin, situation.destination)
+    neighbour = draw_neighbour(planned, day.pool_share[slot, origin], availability[slot, origin], draw)
+    return () if neighbour < 0 else (situation.plan.neighbours.item(origin, neighbour),)
 
 
 def alg_reuse(situation: Situation, draws: Iterator[float]) -> Choice:
@@ -43,7 +42,7 @@ def alg_reuse(situation: Situation, draws: Iterator[float]) -> Choice:
 
 def alg_lp(situation: Situation, draws: Iterator[float]) -> Choice:
     """Draw with probability x/p, and refuse if that pool has nobody."""
-    return Choice(draw_pool(situation, next(draws), 1.0, None))
+    return Choice(draw_pool(situation, next(draws), 1.0, situation.moment.day.full_availability))
 
 
 def alg_sc_lp(situation: Situation, draws: Iterator[float]) -> Choice:

@@ -1,0 +1,111 @@
+"""A history day that can be replayed under many versions of a day's plan, quickly.
+
+The dispatcher's asks are laid out once. For each version, the policy's own functions, compiled, rewrite the
+few columns that depend on it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dispatch_core.arrays import Floats, Ints, Records
+from dispatch_core.backtest.day import Day
+from dispatch_core.compiled import compiled
+from dispatch_core.fleet.ask_table import AskTable
+from dispatch_core.geo import cells_of
+from dispatch_core.plan import DayPlan, Plan
+from dispatch_core.policies.dispatcher import Dispatcher
+from dispatch_core.policies.lp_draws import draw_neighbour
+from dispatch_core.policies.reuse import LEAST_FADE, worth_after
+
+_RIDER = np.dtype(
+    [(name, "f8") for name in ("now_s", "end_s", "draw")]
+    + [(name, "i8") for name in ("row", "slot", "origin", "destination")]
+)
+_worth_after, _draw_neighbour = compiled(worth_after), compiled(draw_neighbour)
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """One day, and the plan whose zones and times it is read against."""
+
+    day: Day
+    plan: Plan
+    table: AskTable
+    riders: Records
+    """Those whom the plan covers. The others get the nearest driver under every version."""
+
+    @staticmethod
+    def prepare(day: Day, plan: Plan) -> "Rehearsal":
+        trips, market = day.trips, day.market.model_copy(update={"policy": "reuse"})
+        dispatcher = Dispatcher(market, plan)
+        table = day.asks(dispatcher, market.seed)
+        rows = np.flatnonzero(table.asks["values"] >= 0)
+        dropoffs = cells_of(trips.dropoff_lat[rows], trips.dropoff_lon[rows]).tolist()
+        destination, stray_km = np.array([dispatcher.place(cell) for cell in dropoffs]).reshape(-1, 2).T
+
+        riders = np.zeros(len(rows), _RIDER)
+        riders["row"], riders["destination"] = rows, destination
+        riders["origin"] = table.pools[table.asks["area"][rows]]  # An area begins with the pickup's own cell.
+        riders["now_s"] = plan.clock.locate_all(np.floor(trips.requested_at[rows]))[1]
+        riders["slot"] = riders["now_s"] // plan.slot_s
+        riders["end_s"] = riders["now_s"] + table.asks["trip_s"][rows] + stray_km * market.empty_s_per_km
+        riders["draw"] = np.random.default_rng([market.seed, day.number % 2**32]).random(len(rows))
+        return Rehearsal(day, plan, table, riders)
+
+    def reuse(self, version: DayPlan) -> AskTable:
+        """The asks of `reuse`."""
+        tuning, market, riders, rows = version.tuning, self.day.market, self.riders, self.riders["row"]
+        table = self._drawn(version, tuning.gamma, version.availability)
+        asks = table.asks
+        per_s_to_km = market.empty_s_per_km * tuning.pickup_weight
+        _price(asks, riders, version.values, version.mean_value, self.plan.slot_s, per_s_to_km)
+        asks["values"][rows] = riders["slot"] * version.values.shape[1]
+        asks["scale"][rows], asks["head_start"][rows] = tuning.scale, tuning.head_start
+        asks["fade"][rows] = (
+            LEAST_FADE + tuning.fade_s * version.demand_in_reach[riders["slot"], riders["origin"]]
+        )
+        asks["floor"][rows] = -np.inf if market.serve_all else -tuning.rider_bonus
+        return table._replace(values=version.values.flatten())
+
+    def strict(self, version: DayPlan) -> AskTable:
+        """The asks of `alg-reuse`."""
+        table = self._drawn(version, self.day.market.gamma, version.strict_availability)
+        table.asks["has_terms"][self.riders["row"]] = False
+        return table
+
+    def _drawn(self, version: DayPlan, gamma: float, availability: Floats) -> AskTable:
+        # Copied as plain bytes, which NumPy does many times faster than field by field.
+        asks = self.table.asks.view(np.uint8).copy().view(self.table.asks.dtype)
+        first = np.zeros(len(asks), np.int64)
+        planned = (version.accept, version.pool_share, availability, self.plan.neighbours)
+        _draw(asks, first, self.riders, gamma, *planned)
+        return self.table._replace(asks=asks, first=first)
+
+
+@compiled
+def _price(
+    asks: Records, riders: Records, values: Floats, means: Floats, slot_s: int, per_s_to_km: float
+) -> None:
+    for rider in riders:
+        after, per_s = _worth_after(values, means, slot_s, rider.destination, rider.now_s, rider.end_s)
+        asks[rider.row].value_after, asks[rider.row].value_per_km = after, per_s * per_s_to_km
+
+
+@compiled
+def _draw(
+    asks: Records,
+    first: Ints,
+    riders: Records,
+    gamma: float,
+    accept: Floats,
+    shares: Floats,
+    availability: Floats,
+    neighbours: Ints,
+) -> None:
+    for rider in riders:
+        row, slot, origin = rider.row, rider.slot, rider.origin
+        planned = gamma * accept[slot, origin, rider.destination]
+        neighbour = _draw_neighbour(planned, shares[slot, origin], availability[slot, origin], rider.draw)
+        first[row] = neighbours[origin, neighbour]
+        asks[row].first, asks[row].first_end = row, row + (neighbour >= 0)

@@ -1,0 +1,158 @@
+"""Correcting the LP's values against replayed days.
+
+The LP knows every rider's coming and sends each driver just where they are needed, so it thinks too well of
+remote zones. A real driver who is left there waits, and then wanders. Here V is measured as the LP defines it,
+the worth of one more free driver: a ghost driver waits at a few spots of every zone while the replayed
+riders go by, backward in time. Each rider adds to a ghost's worth what the ghost would have gained over the
+driver who was really sent,
+
+    V(spot, t) += max(0, margin − cost of pickup + V(drop-off, end) − V(spot, t) − surplus of the real match)
+
+and a ghost who finds no rider cruises as the world's drivers do.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from dispatch_core.arrays import Floats, Records
+from dispatch_core.backtest.world import IDLE_LIMIT_S
+from dispatch_core.clock import DAY_S, HOUR_S
+from dispatch_core.compiled import compiled
+from dispatch_core.fleet.supply import NOBODY
+from dispatch_core.geo import to_xyz
+from dispatch_core.plan import DayPlan
+from dispatch_core.planning.rehearsal import Rehearsal
+
+_TICK_S = 60
+_GHOSTS = 6
+_STEP = 0.7
+"""How far the values move toward each measurement. The policy changes with them, so a whole step overshoots."""
+_BLUR_S = 1800
+
+_RIDER = np.dtype(
+    [(name, "f8") for name in ("at_s", "x", "y", "z", "margin", "duration_s", "sent_km", "weight")]
+    + [("destination", "i8"), ("sent_pool", "i8")]
+)
+
+
+def correct_values(version: DayPlan, rehearsals: Sequence[Rehearsal]) -> DayPlan:
+    """One step of policy iteration."""
+    plan, day = rehearsals[0].plan, rehearsals[0].day
+    market, ticks_per_slot = day.market, plan.slot_s // _TICK_S
+    ticks = len(version.values) * ticks_per_slot
+    spots = np.array([[to_xyz(*spot) for spot in zone[:_GHOSTS]] for zone in day.world.spots.tolist()])
+    worth = np.zeros((ticks + 1, len(plan.zones)))
+    _sweep(
+        worth,
+        _riders(version, rehearsals, ticks * _TICK_S),
+        spots,
+        np.diff(day.world.cruising_on(day.number), axis=2, prepend=0),
+        plan.zones.between_km,
+        market.cost_per_km * market.road_factor,
+        market.empty_s_per_km,
+        market.reach_km,
+    )
+
+    share = (version.demand + 1e-9) / (version.demand + 1e-9).sum(axis=1, keepdims=True)
+    by_slot = worth[:-1].reshape(-1, ticks_per_slot, len(plan.zones)).mean(axis=1)
+    blur = _BLUR_S / plan.slot_s
+    values = gaussian_filter1d(
+        by_slot - (by_slot * share).sum(axis=1, keepdims=True), blur, 0, mode="nearest"
+    )
+    loss = (-np.diff(worth[::ticks_per_slot], axis=0) * share).sum(axis=1)
+    loss = np.maximum(gaussian_filter1d(loss, 0.7 * blur, mode="nearest"), 0)
+    mean_value = np.append(np.cumsum(loss[::-1])[::-1], 0.0)
+    return replace(
+        version,
+        values=version.values + _STEP * (values - version.values),
+        mean_value=version.mean_value + _STEP * (mean_value - version.mean_value),
+    )
+
+
+def _riders(version: DayPlan, rehearsals: Sequence[Rehearsal], horizon_s: int) -> Records:
+    """The riders of all the days on one day's clock, each with the driver that the policy sent."""
+    parts = []
+    for rehearsal in rehearsals:
+        day, plan, table = rehearsal.day, rehearsal.plan, rehearsal.reuse(version)
+        end = day.play(table, plan.drivers, plan.seed)
+        part = np.zeros(len(day.trips), _RIDER)
+        part["at_s"] = plan.clock.locate_all(day.trips.requested_at)[1]
+        for axis in "xyz":
+            part[axis] = table.asks[axis]
+        part["margin"], part["duration_s"] = day.margins, end.riders["duration_s"]
+        part["destination"] = end.places["zone"][end.riders["dropoff"]]
+        part["sent_pool"] = np.where(end.outcomes["driver"] == NOBODY, NOBODY, end.outcomes["pool"])
+        part["sent_km"] = end.outcomes["pickup_s"] / day.market.empty_s_per_km
+        parts.append(part)
+    riders = np.concatenate(parts)
+    spans = [(part["at_s"].min(), part["at_s"].max()) for part in parts]
+    riders["weight"] = 1 / sum((riders["at_s"] >= first) & (riders["at_s"] <= last) for first, last in spans)
+    next_morning = riders[riders["at_s"] + DAY_S < horizon_s]
+    next_morning["at_s"] += DAY_S
+    riders = np.concatenate([riders, next_morning])
+    return riders[np.argsort(riders["at_s"], kind="stable")]
+
+
+@compiled
+def _later(worth: Floats, zone: int, tick: int, at_s: float) -> float:
+    """A zone's worth at a time after the tick that is being worked out."""
+    place = min(max(at_s / _TICK_S, tick + 1.0), len(worth) - 1.0)
+    before = min(int(place), len(worth) - 2)
+    return float(worth[before, zone] + (place - before) * (worth[before + 1, zone] - worth[before, zone]))
+
+
+@compiled
+def _sweep(
+    worth: Floats,
+    riders: Records,
+    spots: Floats,
+    cruising: Floats,
+    between_km: Floats,
+    cost_per_km: float,
+    s_per_km: float,
+    reach_km: float,
+) -> None:
+    """Fill in worth[tick, zone], from the last tick to the first."""
+    zones, per_zone, _ = spots.shape
+    ghosts, mean, taken_per_s = np.zeros((zones, per_zone)), np.zeros(zones), np.zeros(zones)
+    row = len(riders) - 1
+    for tick in range(len(worth) - 2, -1, -1):
+        while row >= 0 and riders[row].at_s >= tick * _TICK_S:
+            rider = riders[row]
+            row -= 1
+            end_s, surplus = rider.at_s + rider.duration_s, 0.0
+            if rider.sent_pool != NOBODY:
+                after = _later(worth, rider.destination, tick, end_s + rider.sent_km * s_per_km)
+                surplus = max(rider.margin - cost_per_km * rider.sent_km + after - mean[rider.sent_pool], 0.0)
+            for zone in range(zones):
+                for ghost in range(per_zone):
+                    x, y, z = spots[zone, ghost, 0], spots[zone, ghost, 1], spots[zone, ghost, 2]
+                    km2 = ((x - rider.x) ** 2 + (y - rider.y) ** 2 + (z - rider.z) ** 2) / 1e6
+                    if km2 > reach_km**2:
+                        continue
+                    km = math.sqrt(km2)
+                    after = _later(worth, rider.destination, tick, end_s + km * s_per_km)
+                    gain = rider.margin - cost_per_km * km + after - ghosts[zone, ghost] - surplus
+                    if gain > 0:
+                        ghosts[zone, ghost] += rider.weight * gain
+                        mean[zone] += rider.weight * gain / per_zone
+                        taken_per_s[zone] += rider.weight / per_zone / IDLE_LIMIT_S
+
+        for zone in range(zones):
+            # Of ghosts who are taken at this rate, so many reach the idle limit in each tick.
+            rate = max(taken_per_s[zone], 1e-6)
+            leaving = _TICK_S * rate / math.expm1(min(rate * IDLE_LIMIT_S, 50.0))
+            taken_per_s[zone] *= 1 - _TICK_S / IDLE_LIMIT_S
+            elsewhere = 0.0
+            for target in range(zones):
+                km = between_km[zone, target]
+                there = _later(worth, target, tick, tick * _TICK_S + km * s_per_km) - cost_per_km * km
+                elsewhere += cruising[tick * _TICK_S // HOUR_S % 24, zone, target] * there
+            for ghost in range(per_zone):
+                ghosts[zone, ghost] += leaving * (elsewhere - ghosts[zone, ghost])
+            mean[zone] += leaving * (elsewhere - mean[zone])
+            worth[tick, zone] = mean[zone]
