@@ -7,10 +7,10 @@ import orjson
 
 from dispatch_core.fleet.areas import radius_km
 from dispatch_core.fleet.ask import NO_TERMS, Area, Ask
-from dispatch_core.geo import centre_of, to_xyz
+from dispatch_core.geo import centre_of, distance_km, to_xyz
 
 _NUMBERS = Struct("<12dB")
-_CELL = Struct("<4fH")
+_CELL = Struct("<fH4f")
 
 
 def cell_name(cell: int) -> str:
@@ -27,14 +27,22 @@ def encode_ask(ask: Ask) -> tuple[bytes, ...]:
         b"%r" % lat,
         b"%r" % lon,
         *_encode_area(ask.area),
-        terms.values.tobytes(),
+        _least_first(terms.values.tobytes()),
     )
 
 
 @lru_cache(maxsize=8192)
 def _encode_area(area: Area) -> tuple[bytes, bytes]:
+    """For each cell: the least distance to it or to any later one, its pool, its centre and its radius."""
+    centres, radii = [centre_of(cell) for cell in area.cells], [radius_km(cell) for cell in area.cells]
+    clearance_km = radii[0] + max(radii)
     layout = b"".join(
-        _CELL.pack(*to_xyz(*centre_of(cell)), radius_km(cell), pool)
-        for cell, pool in zip(area.cells, area.pools, strict=True)
+        _CELL.pack(max(distance_km(*centres[0], *centre) - clearance_km, 0), pool, *to_xyz(*centre), radius)
+        for centre, radius, pool in zip(centres, radii, area.pools, strict=True)
     )
     return orjson.dumps([cell_name(cell) for cell in area.cells]), layout
+
+
+@lru_cache(maxsize=64)
+def _least_first(values: bytes) -> bytes:
+    return values and pack("<d", min(memoryview(values).cast("d"))) + values

@@ -1,11 +1,13 @@
 """Starting, awaiting and stopping processes."""
 
 import os
+import random
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,8 +28,18 @@ def wait_for(condition: Callable[[], Found | None], what: str = "a condition", l
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+    """Below the range of outgoing connections, one of which could take the port of a server that is down.
+
+    The port 10,000 above it is free too, for a cluster's bus.
+    """
+    while True:
+        port = random.SystemRandom().randrange(11_000, 21_000)
+        with (
+            suppress(OSError),
+            socket.create_server(("127.0.0.1", port)),
+            socket.create_server(("127.0.0.1", port + 10_000)),
+        ):
+            return port
 
 
 def environment(settings: Mapping[str, object]) -> dict[str, str]:

@@ -59,7 +59,7 @@ end
 -- Follows the ask in ARGV[3..8]. `rest` is the part of it that the choice does not need.
 local function decide(trip, rest)
   local s_per_km, trip_s, first_step, terms_step, plan_version, fallback = unpack(rest)
-  local verdict, nearby, id, _, km = choose(3)
+  local verdict, nearby, id, km = choose(3)
   local step = verdict == FIRST_POOL and first_step or verdict ~= NOBODY_IN_REACH and terms_step
   local decision = {now, verdict, nearby, step, plan_version, fallback}
   trip.state = id and 'assigned' or 'unmatched'
