@@ -110,8 +110,8 @@ class _Spelling:
             rows.blame(Fault.UNKNOWN_ZONE, lowest == UNKNOWN_ZONE)
             rows.blame(Fault.MISSING_PLACE, lowest < 0)
         else:
-            total = rows.pickup_lat + rows.pickup_lon + rows.dropoff_lat + rows.dropoff_lon
-            rows.blame(Fault.MISSING_PLACE, np.isnan(total))
+            for field in COORDINATES:
+                rows.blame(Fault.MISSING_PLACE, np.isnan(columns[field]))
         return rows
 
     def stamps(self, batch: dict[str, pl.Series], field: str) -> Stamps:

@@ -8,6 +8,7 @@ import polars as pl
 from dispatch_core.arrays import Bools, Floats, Ints
 
 _NO_VALUE = ["", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-"]
+_TIDY_ID = r"^[0-9A-Za-z_-]{5,}$"
 _FALSE = ["false", "f", "no", "n", "0"]
 _THOUSANDS_OR_DECIMALS = r"^[1-9]\d{0,2}[.,]\d{3}$"
 _NUMBER = (
@@ -62,14 +63,21 @@ def seconds(cells: pl.Series, unit_s: float, mark: str) -> Floats:
 
 def ids(cells: pl.Series) -> pl.Series:
     """A column of ids as text, null where there is none. A spreadsheet's 12.0 is 12."""
+    if cells.dtype == pl.String and cells.str.contains(_TIDY_ID).all():
+        return cells
     names = text(cells).str.replace(r"^(\d+)[.,]0+$", "$1")
     return names.set(names.str.to_lowercase().is_in(_NO_VALUE).fill_null(False), None)
 
 
 def hashed_ids(cells: pl.Series) -> Ints:
     """A number for each id that is the same in every file, and 0 where there is none."""
-    names = ids(cells)
-    return np.where(names.is_null().to_numpy(), 0, names.hash().to_numpy().view(np.int64))
+    cells = cells if cells.dtype == pl.String or cells.dtype.is_integer() else text(cells)
+    distinct = cells.unique()
+    names = ids(distinct)
+    if names.equals(distinct, check_dtypes=True) and not names.has_nulls():
+        return cells.hash().to_numpy().view(np.int64)
+    hashes = names.hash().reinterpret(signed=True).set(names.is_null(), 0)
+    return cells.replace_strict(distinct, hashes, default=0, return_dtype=pl.Int64).to_numpy()
 
 
 def is_false(cells: pl.Series) -> Bools:

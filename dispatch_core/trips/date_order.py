@@ -11,7 +11,8 @@ from dispatch_core.trips.headers import plain
 from dispatch_core.trips.layout import Layout
 from dispatch_core.trips.sheet import Sheet
 
-_YEAR_LAST = r"^(?<first>\d\d?)(?<mark>[-/.]) ?(?<second>\d\d?)[-/.] ?(?:\d{4}|\d\d)\b.*"
+_YEAR_LAST = r"^(?<first>\d\d?)[-/.] ?(?<second>\d\d?)[-/.] ?(?:\d{4}|\d\d)\b.*"
+_DATE_LENGTH = 12
 _DATED = ("request_time", "pickup_time", "dropoff_time", "pickup_date", "dropoff_date")
 _OPTION = "--date-order day-first or --date-order month-first (date_order in market.toml)"
 
@@ -67,7 +68,11 @@ def _evidence(sheet: Sheet, layout: Layout) -> _Evidence:
 
 
 def _year_last(rows: pl.DataFrame) -> pl.DataFrame:
-    cells = text(pl.concat([column.cast(pl.String) for column in rows]).unique(maintain_order=True))
+    """A cell or two for each date that ends in its year, with the two numbers before that."""
+    columns = (column if column.dtype == pl.String else text(column) for column in rows)
+    cells = text(
+        pl.concat([each.filter(each.str.head(_DATE_LENGTH).is_first_distinct()) for each in columns])
+    )
     dates = cells.str.extract_groups(_YEAR_LAST).struct.unnest()
     return dates.select(pl.col("first", "second").cast(pl.Int8, strict=False), cell=cells).drop_nulls()
 

@@ -66,24 +66,25 @@ class DelimitedSheet:
 
     def _blocks(self) -> Iterator[bytes]:
         """The file below its header, in whole rows."""
-        start, rest, last_row = self._start, b"", b""
+        start, rest, block = self._start, b"", b""
         for chunk in self._chunks():
             if end := _row_end(chunk, start, inside_quotes=rest.count(b'"') % 2 == 1):
                 block = b"".join([rest, memoryview(chunk)[start:end]])
-                last_row = block[-_MAX_LINE:].rstrip().rpartition(b"\n")[2].rpartition(b"\r")[2]
                 yield block
                 rest = chunk[end:]
             else:
                 rest += chunk[start:]
             start = 0
-        self.cut_off = self._is_cut_off(rest, last_row)
-        if not self.cut_off:
-            yield rest
+        *ended, unended = re.split(rb"[\r\n]+", block[-_MAX_LINE:] + rest)
+        if unended.count(b'"') % 2:  # It stops inside a cell, unless that cell began on an earlier line.
+            self.cut_off = rest.count(b'"') % 2 == 1
+        else:
+            self.cut_off = self._is_short(unended, ended[-1] if ended else b"")
+        yield rest.removesuffix(unended) if self.cut_off else rest
 
-    def _is_cut_off(self, unended: bytes, before: bytes) -> bool:
-        cells, usual = (_cells(decode(row[:_MAX_LINE]), self._separator) for row in (unended, before))
-        is_short = len(cells) < min(len(usual), len(self.header))
-        return any(cells) and (is_short or unended.count(b'"') == 1)
+    def _is_short(self, row: bytes, before: bytes) -> bool:
+        cells, usual = (_cells(decode(line), self._separator) for line in (row, before))
+        return any(cells) and len(cells) < min(len(usual), len(self.header))
 
     def _parse(self, block: bytes, columns: Sequence[int]) -> pl.DataFrame:
         """The chosen columns of the rows that are not blank."""
@@ -134,7 +135,8 @@ def _row_end(text: bytes, start: int = 0, *, inside_quotes: bool = False) -> int
     """Just past the last line end that is outside quotes, or past the very last if a quote is stray."""
 
     def line_end(before: int) -> int:
-        return (text.rfind(b"\n", start, before) + 1) or (text.rfind(b"\r", start, before) + 1)
+        feed = text.rfind(b"\n", start, before)
+        return max(feed, text.rfind(b"\r", max(start, feed), before)) + 1
 
     last = end = line_end(len(text))
     quotes = inside_quotes + (text.count(b'"', start, end) if b'"' in text else 0)
@@ -166,26 +168,19 @@ def _is_blank(rows: pl.DataFrame) -> pl.Series:
 
 
 def _requoted(block: bytes, separator: str, width: int) -> bytes:
-    """The same rows with regular quoting. A line end is inside a cell only if that makes a full row."""
-    lines = block.decode().split("\n")
+    """The same rows with regular quoting. A cell may span lines only if its quotes are in order."""
+    cell = rf'(?: *"(?:[^"]|"")*+" *|[^"\n{separator}]*+)'
+    well_formed = re.compile(rf"{cell}(?:[{separator}]{cell})*+\r?\n")
+    text = block.decode() + "\n"
     regular = io.StringIO()
     writer = csv.writer(regular, delimiter=separator)
     at = 0
-    while at < len(lines):
-        cells, taken = _cells(lines[at], separator), 1
-        if lines[at].count('"') % 2:
-            ahead = lines[at : at + _MAX_LINES_IN_A_ROW]
-            closing = next((i for i, line in enumerate(ahead) if i and line.count('"') % 2), 0)
-            joined = _cells(" ".join(ahead[: closing + 1]), separator)
-            unquoted = _cells(lines[at].replace('"', ""), separator)
-            if (
-                closing
-                and len(joined) == width
-                and ahead[closing].count(separator) + len(unquoted) < 2 * width - 1
-            ):
-                cells, taken = joined, closing + 1
-            elif len(cells) < width:
-                cells = unquoted
-        writer.writerow(cells)
-        at += taken
+    while at < len(text):
+        found = well_formed.match(text, at, at + _MAX_LINE)
+        end = found.end() if found else text.index("\n", at) + 1
+        cells = _cells(text[at:end], separator)
+        writer.writerow(
+            cells if found or len(cells) >= width else _cells(text[at:end].replace('"', ""), separator)
+        )
+        at = end
     return regular.getvalue().encode()

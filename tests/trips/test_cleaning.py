@@ -1,0 +1,140 @@
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from dispatch_core.market import Market
+from dispatch_core.trips import parallel
+from dispatch_core.trips.reader import clean_trips
+from dispatch_core.trips.synthetic import synthetic_trips
+from tests.trips.made_up import (
+    HEADER,
+    NEW_YORK,
+    PLACES,
+    START,
+    assert_same_trips,
+    read,
+    read_lines,
+    refusal,
+    row,
+    rows,
+    write,
+)  # fmt: skip
+
+DIRT = [
+    ("missing_time", f"soon,later,{PLACES},8"),
+    ("missing_time", f"{START},,{PLACES},8"),
+    ("missing_time", f"2016-04-31 08:00:00,2016-04-31 08:10:00,{PLACES},8"),
+    ("missing_time", HEADER),
+    ("stray_date", row(datetime(2009, 1, 1))),
+    ("stray_date", row(datetime(1970, 1, 1))),
+    ("stray_date", row(datetime(9999, 1, 1))),
+    ("missing_place", row(places="40.75,-73.99,,")),
+    ("zero_coordinates", row(places="0,0,40.76,-73.97")),
+    ("zero_coordinates", row(places="40.75,-73.99,40.76,0")),
+    ("far_off_coordinates", row(places="40.75,-73.99,34.05,-118.24")),
+    ("far_off_coordinates", row(places="-73.99,40.75,40.76,-73.97")),
+    ("far_off_coordinates", row(places="inf,-inf,1e300,-73.97")),
+    ("impossible_duration", row(seconds=-5)),
+    ("impossible_duration", row(seconds=59)),
+    ("impossible_duration", row(seconds=3 * 3600 + 1)),
+    ("negative_fare", row(fare="-8.5")),
+    ("impossible_fare", row(fare="625900.8")),
+    ("duplicate", row()),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("reason", "line"), DIRT)
+def test_a_dirty_row_is_dropped_and_counted_by_its_reason(tmp_path, reason, line):
+    log = read_lines(tmp_path, [line, *rows(20)], timezone=NEW_YORK)
+    assert log.dropped == {reason: 1}
+    assert_same_trips(log, read_lines(tmp_path, rows(20), timezone=NEW_YORK))
+
+
+def test_the_result_is_the_same_in_blocks_of_any_size_and_rows_of_any_order(tmp_path, monkeypatch):
+    lines = [line for _, line in DIRT] + [line for i in range(9) for line in rows(9, fare=8.5 + i)]
+    whole = read_lines(tmp_path, lines)
+    monkeypatch.setattr(parallel, "BLOCK_ROWS", 7)
+    in_blocks = read_lines(tmp_path, lines[::-1])
+    assert in_blocks.dropped == whole.dropped
+    assert_same_trips(in_blocks, whole)
+
+
+def test_a_distant_airport_a_free_ride_and_the_prime_meridian_are_real(tmp_path):
+    london = [*rows(20, places="51.51,-0.12,51.48,0"), row(places="51.51,-0.12,51.885,0.235", fare="0")]
+    assert read_lines(tmp_path, london).dropped == {}
+
+
+def test_an_unreadable_fare_falls_to_the_tariff_with_a_note(tmp_path):
+    log = read_lines(tmp_path, [*rows(3), row(seconds=99, fare="n/a")])
+    assert np.isnan(log.trips.fare).sum() == 1
+    assert "no readable fare" in log.notes[0]
+
+
+def test_like_trips_by_different_vehicles_are_not_duplicates(tmp_path):
+    log = read_lines(tmp_path, [f"{cab},{row()}" for cab in ("a", "b", " a")], f"medallion,{HEADER}")
+    assert (log.dropped, log.trips.vehicle.tolist()) == ({"duplicate": 1}, [0, 1])
+
+
+def test_files_that_overlap_give_each_trip_once(tmp_path):
+    path = write(tmp_path / "log.csv", rows(5))
+    assert read([path] * 3).dropped == {"duplicate": 10}
+
+
+def test_a_thin_sample_and_months_far_apart_have_no_stray_dates(tmp_path):
+    month = [*rows(90), *rows(3, START - timedelta(days=27), every_s=86400 * 4)]
+    assert read_lines(tmp_path, month).dropped == {}
+    assert read_lines(tmp_path, rows(40, every_s=86400 * 45)).dropped == {}
+    assert read_lines(tmp_path, [*rows(200), *rows(60, datetime(2019, 1, 1))]).dropped == {}
+    files = (
+        write(tmp_path / "a.csv", rows(2000, every_s=7)),
+        write(tmp_path / "b.csv", [row(datetime(2009, 1, 1))]),
+    )
+    assert read(files).dropped == {}
+
+
+def test_a_busy_log_loses_the_odd_rows_of_nearby_days_but_not_its_own_edges(tmp_path):
+    midnight = datetime(2016, 4, 20)
+    edge = row(midnight - timedelta(seconds=90))
+    strays = [row(midnight + timedelta(hours=hours)) for hours in (-200, -9, 55)]
+    log = read_lines(tmp_path, [*rows(4000, midnight, every_s=43), edge, *strays])
+    assert log.dropped == {"stray_date": 3}
+    assert str(log.first_pickup) == "2016-04-19 23:58:30"
+
+
+@pytest.mark.parametrize(
+    ("lines", "settings", "cause"),
+    [
+        (rows(9, places="-73.99,40.75,-73.97,40.76"), {}, "look swapped"),
+        (rows(9, places="-122.4,37.7,-122.5,37.8"), {}, "look swapped"),
+        (rows(9, places="2.35,48.85,2.36,48.86"), {"timezone": "Europe/Paris"}, "look swapped"),
+        (rows(9, places="40.75,-73.99,-73.97,40.76"), {}, "may be swapped"),
+        (rows(9, places="987000,210000,988000,211000"), {}, "not in degrees"),
+        (rows(9, seconds=-600), {}, "times look swapped"),
+        (rows(9, seconds=10), {}, "about 10 s"),
+        (rows(5, places="0,0,0,0") + rows(4), {}, "5 of 9 rows"),
+        ([f"2016-04-20,2016-04-20,{PLACES},8"], {}, "a date and a clock time"),
+    ],
+)
+def test_when_most_rows_would_go_the_run_stops_with_the_likely_cause(tmp_path, lines, settings, cause):
+    assert cause in refusal(write(tmp_path / "log.csv", lines), **settings)
+
+
+def test_one_bad_file_among_good_ones_is_named(tmp_path):
+    write(tmp_path / "good.csv", rows(20))
+    write(tmp_path / "bad.csv", rows(5, seconds=-600))
+    assert "bad.csv: 5 of 5 rows" in read(tmp_path).notes[0]
+
+
+def test_trips_in_memory_are_cleaned_by_the_same_rules_and_left_untouched():
+    market = Market(timezone="America/Los_Angeles")
+    trips = synthetic_trips(market, date(2024, 5, 6), 1, trips_per_day=300)
+    trips = trips.take(np.r_[0, 1, 2, 2, 3 : len(trips)])
+    trips = replace(trips, duration_s=np.r_[5, np.nan, trips.duration_s[2:]])
+    log = clean_trips(trips, market)
+    assert (log.rows, log.dropped) == (len(trips), {"impossible_duration": 1})
+    assert np.isnan(log.trips.duration_s).sum() == 1
+    assert log.trips.requested_at.tolist() == trips.requested_at[1:].tolist()
+    assert clean_trips(trips.take(slice(0)), market).rows == 0

@@ -1,0 +1,126 @@
+import bz2
+import gzip
+import io
+import lzma
+import os
+import zipfile
+from contextlib import suppress
+
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dispatch_core.errors import LogError
+from tests.trips.made_up import HEADER, assert_same_trips, read, read_lines, refusal, rows, text_of, write
+
+CSV = text_of(rows(30)).encode()
+
+
+def zipped(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def as_parquet(content, unit="us"):
+    packed = io.BytesIO()
+    pl.read_csv(content, try_parse_dates=True).cast({pl.Datetime: pl.Datetime(unit)}).write_parquet(packed)
+    return packed.getvalue()
+
+
+PACKED = {
+    "gzip": gzip.compress(CSV),
+    "bzip2": bz2.compress(CSV),
+    "xz": lzma.compress(CSV),
+    "zip": zipped({"trips.csv": CSV, "__MACOSX/._trips.csv": b"\0\5\26\7", "README.txt": "Our trips"}),
+    "parquet": as_parquet(CSV),
+    "parquet in gzip in zip": zipped({"a": gzip.compress(as_parquet(CSV))}),
+}
+
+
+@pytest.mark.parametrize("kind", PACKED)
+def test_a_container_is_told_by_its_content_and_not_its_name(tmp_path, kind):
+    (path := tmp_path / "trips [1].txt").write_bytes(PACKED[kind])
+    assert_same_trips(read(path), read_lines(tmp_path, rows(30)))
+
+
+@pytest.mark.parametrize("kind", PACKED)
+def test_a_cut_off_container_is_refused_as_such(tmp_path, kind):
+    (path := tmp_path / "trips.csv").write_bytes(PACKED[kind][:-30])
+    assert "cut off" in refusal(path)
+
+
+def test_a_folder_may_mix_layouts_and_timestamp_units(tmp_path):
+    (folder := tmp_path / "logs" / "april").mkdir(parents=True)
+    lines = rows(40)
+    for i, unit in enumerate(("ms", "us", "ns")):
+        (folder / f"{unit}.parquet").write_bytes(as_parquet(text_of(lines[i::4]).encode(), unit))
+    write(folder / "old.csv", lines[3::4], "Start Time,End Time,Start_Lat,Start_Lon,End_Lat,End_Lon,Fare_Amt")
+    (folder / "notes.txt").write_text("Exported on Monday.")
+    log = read(tmp_path / "logs")
+    assert_same_trips(log, read_lines(tmp_path, lines))
+    assert log.columns[str(folder / "old.csv")]["pickup_lon"] == "Start_Lon"
+    assert "notes.txt" in log.notes[0]
+
+
+def test_a_damaged_log_in_a_folder_is_not_passed_over(tmp_path):
+    write(tmp_path / "a.csv", rows(3))
+    (tmp_path / "b.parquet").write_bytes(PACKED["parquet"][:-30])
+    assert "b.parquet" in refusal(tmp_path)
+
+
+def test_a_pipe_can_be_read():
+    reading, writing = os.pipe()
+    os.write(writing, CSV)
+    os.close(writing)
+    assert read(f"/dev/fd/{reading}").rows == 30
+    os.close(reading)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (b"", "is empty"),
+        (b"\xef\xbb\xbf \r\n\r\n", "is empty"),
+        (HEADER.encode(), "no rows"),
+        (as_parquet(HEADER.encode()), "no rows"),
+        (b"name,age\nAda,36\n", "does not look like a trip log"),
+        (b"<html><body>Access denied</body></html>", "does not look like a trip log"),
+        (bytes(range(256)) * 9, "neither text nor Parquet"),
+        (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "spreadsheet"),
+        (zipped({}), "holds no files"),
+    ],
+    ids=range(9),
+)
+def test_a_file_without_trips_gets_a_message_that_names_it(tmp_path, content, said):
+    (path := tmp_path / "trips.csv").write_bytes(content)
+    assert said in (message := refusal(path))
+    assert "trips.csv" in message
+
+
+def test_a_missing_file_is_named(tmp_path):
+    assert "nowhere.csv: No such file" in refusal(tmp_path / "nowhere.csv")
+
+
+def test_a_row_that_is_cut_off_is_counted_and_its_half_number_is_not_used(tmp_path):
+    (path := tmp_path / "trips.csv").write_bytes(CSV[: -len("7,8.5\n")])
+    log = read(path)
+    assert log.dropped == {"cut_off_row": 1}
+    assert "middle of a row" in log.notes[0]
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from([CSV[:600], PACKED["gzip"], PACKED["zip"]]),
+    st.lists(st.tuples(st.floats(0, 1), st.sampled_from(b'"\r\n,;\0\xff-e9 :/')), min_size=1, max_size=6),
+)
+def test_damage_anywhere_in_a_text_file_gives_trips_or_a_message(tmp_path_factory, content, damage):
+    damaged = bytearray(content)
+    for where, byte in damage:
+        damaged[int(where * (len(content) - 1))] = byte
+    (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(damaged)
+    with suppress(LogError):
+        read(path)
