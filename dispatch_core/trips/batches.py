@@ -48,11 +48,11 @@ def read_rows(
     unit_s = 60 if "duration_min" in sample else 1
     if "duration" in sample:
         unit_s = _duration_unit_s(sample["duration"], mark)
-        unit = "minutes" if unit_s == 60 else "seconds"
-        notes.append(
-            f"{sheet.header[positions['duration']]!r} was read as {unit}; "
-            "duration_s or duration_min under [columns] settles it."
-        )
+        if unit_s == 60 or "dropoff_time" not in sample:
+            title, unit = sheet.header[positions["duration"]], "minutes" if unit_s == 60 else "seconds"
+            notes.append(
+                f"{title!r} was read as {unit}; duration_s or duration_min under [columns] settles it."
+            )
     in_utc = frozenset(field for field, at in positions.items() if plain(sheet.header[at]).endswith("utc"))
     spelling = _Spelling(timezone, zones, day_first, mark, unit_s, in_utc)
     first = spelling.stamps(sample, "request_time" if "pickup_time" not in sample else "pickup_time")

@@ -16,7 +16,7 @@ from dispatch_core.trips.ordering import in_order, mixed
 from dispatch_core.trips.placing import has_centroids, part_ends, places
 from dispatch_core.trips.rounding import grain_s, mend_zero_durations
 from dispatch_core.trips.rows import Rows, gather, is_absent
-from dispatch_core.trips.rules import blame_dirty_rows, sample_of
+from dispatch_core.trips.rules import blame_dirty_rows, is_impossible, sample_of
 from dispatch_core.trips.stray_dates import blame_stray_dates
 from dispatch_core.trips.table import Trips
 from dispatch_core.trips.zone_map import ZoneMap
@@ -45,6 +45,8 @@ class Part(NamedTuple):
     name: str
     rows: slice
     says_centroids: bool = False
+    is_record: bool = False
+    """Whether these are a service's own requests, which are demand whatever became of them."""
 
 
 def clean(
@@ -62,6 +64,9 @@ def clean(
             notes.append(
                 f"{mended:,} trips start and end at one rounded time, and were given {grain // 3} s."
             )
+        if part.is_record and (odd := is_impossible(own.duration_s, market)).any():
+            own.duration_s[odd] = np.nan
+            notes.append(f"{odd.sum():,} requests had impossible durations, and count only as demand.")
     blame_dirty_rows(rows, market)
     order, draws = in_order(rows)
     notes += _check_losses(rows, parts, market)

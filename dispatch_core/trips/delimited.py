@@ -38,7 +38,8 @@ class DelimitedSheet:
         self._start, self._separator, self.header = self._find_header(head, score)
         self.separator: str | None = self._separator
         body = head[self._start :]
-        self.sample = self._parse(body[: _row_end(body) or None], range(len(self.header))).head(SAMPLE_ROWS)
+        body = body[: _row_end(body)] if len(body) > _MAX_LINE else body
+        self.sample = self._parse(body, range(len(self.header))).head(SAMPLE_ROWS)
 
     def map(self, columns: Sequence[int], work: Callable[[pl.DataFrame], Result]) -> Iterator[Result]:
         return in_parallel(lambda block: work(self._parse(block, columns)), self._blocks())

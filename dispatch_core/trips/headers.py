@@ -14,7 +14,7 @@ _DURATION = "duration tripduration triptime rideduration traveltime trip"
 
 
 def _either_order(firsts: str, seconds: str) -> list[str]:
-    pairs = [(first, second) for second in seconds.split() for first in firsts.split()]
+    pairs = [(first, second) for first in firsts.split() for second in seconds.split()]
     return [first + second for first, second in pairs] + [second + first for first, second in pairs]
 
 
@@ -25,13 +25,13 @@ def _times(words: str, others: str) -> list[str]:
 
 FIELDS: dict[str, list[str]] = {
     "request_time": _times("request requested", ""),
-    "pickup_time": _times(_PICKUP, "startedat pickedupat pickup start"),
+    "pickup_time": _times(_PICKUP, "startedat pickedupat pickup start timestamp datetime time"),
     "dropoff_time": _times(_DROPOFF, "endedat droppedoffat completedat dropoff end"),
     "pickup_date": [*_either_order(_PICKUP, "date"), "tripdate", "date"],
     "dropoff_date": _either_order(_DROPOFF, "date"),
-    "duration_s": [*_either_order(_DURATION, "s sec secs seconds insecs inseconds"), "triptime"],
+    "duration_s": _either_order(_DURATION, "s sec secs seconds insecs inseconds"),
     "duration_min": _either_order(_DURATION, "min mins minutes inminutes"),
-    "duration": ["duration", "tripduration", "rideduration", "traveltime"],
+    "duration": ["duration", "tripduration", "triptime", "rideduration", "traveltime"],
     "pickup_lat": _either_order(_PICKUP, _LATITUDE),
     "pickup_lon": _either_order(_PICKUP, _LONGITUDE),
     "dropoff_lat": _either_order(_DROPOFF, _LATITUDE),

@@ -14,6 +14,7 @@ COORDINATES = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
 ZONES = ("pickup_zone", "dropoff_zone")
 DURATIONS = ("duration_s", "duration_min", "duration")
 _STARTS = ("pickup_time", "request_time")
+_IN_ANY_TABLE = ("date", "time", "datetime", "timestamp", "start")
 _CLOCK_ONLY = r"^\s*\d{1,2}:\d\d"
 _HOW_TO_MAP = "name them under [columns] in market.toml"
 
@@ -108,7 +109,8 @@ def _require_a_trip(found: dict[str, int], sheet: Sheet, absent: list[str]) -> N
         return
     titles = "".join(filter(str.isprintable, ", ".join(sheet.header)))
     shown = titles if len(titles) <= 120 else f"{titles[:120]}..."
-    if not found.keys() & {*_STARTS, *COORDINATES, *ZONES}:
+    telling = {field for field, at in found.items() if plain(sheet.header[at]) not in _IN_ANY_TABLE}
+    if not telling & {*_STARTS, *COORDINATES, *ZONES}:
         raise NotALogError(
             f"{sheet.name} does not look like a trip log: no pickup time or place is among its columns "
             f"({shown}).\nIf they go by other names, {_HOW_TO_MAP}."

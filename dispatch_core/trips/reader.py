@@ -52,7 +52,9 @@ def read_trips(
         start = builder.count
         read = read_rows(sheet, layout, local or UTC, zones, builder, day_first=order.day_first)
         says_centroids = any("centroid" in sheet.header[at].lower() for at in layout.positions.values())
-        parts.append(Part(sheet.name, slice(start, builder.count), says_centroids))
+        parts.append(
+            Part(sheet.name, slice(start, builder.count), says_centroids, "served" in layout.positions)
+        )
         offsets_s.append(read.stated_offset_s)
         for remark in filter(
             None, [*layout.notes, order.note, *read.notes, builder.count == start and "It has no rows."]
@@ -72,7 +74,10 @@ def read_trips(
 
 
 def clean_trips(trips: Trips, market: Market) -> TripLog:
-    """Clean trips that were built in memory. Each is a request of its own, so none is a duplicate."""
+    """Clean a record of requests that was built in memory, as its exported file would be.
+
+    Each is a request of its own, so none is a duplicate, and an impossible duration is only forgotten.
+    """
     if not len(trips):
         return TripLog(trips, 0)
     columns = {name: np.array(getattr(trips, name), float) for name in ("duration_s", *COORDINATES, "fare")}
@@ -85,7 +90,7 @@ def clean_trips(trips: Trips, market: Market) -> TripLog:
     rows.blame(Fault.MISSING_TIME, np.isnan(rows.requested_at))
     rows.blame(Fault.MISSING_PLACE, np.isnan(sum(columns[name] for name in COORDINATES)))
     local = market.require_timezone() if market.timezone else UTC
-    return clean(rows, [Part("The trips", slice(0, len(rows)))], market, None, local)
+    return clean(rows, [Part("The trips", slice(0, len(rows)), is_record=True)], market, None, local)
 
 
 def _open_all(paths: Sequence[Path | str], market: Market) -> tuple[list[tuple[Sheet, Layout]], list[str]]:

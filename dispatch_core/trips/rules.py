@@ -28,6 +28,11 @@ def sample_of(rows: Rows) -> Rows:
     return rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
 
 
+def is_impossible(duration_s: Floats, market: Market) -> Bools:
+    """Which durations are outside the market's limits."""
+    return (duration_s < market.min_trip_s) | (duration_s > market.max_trip_s)
+
+
 def blame_dirty_rows(rows: Rows, market: Market) -> None:
     """Mark the rows whose places, duration or fare cannot be a trip's in this market."""
     sample = sample_of(rows)
@@ -43,10 +48,7 @@ def blame_dirty_rows(rows: Rows, market: Market) -> None:
                 part.blame(Fault.ZERO_COORDINATES, _is_zero(lat, lon, region))
             for lat, lon in ends:
                 part.blame(Fault.FAR_OFF_COORDINATES, _is_far_off(lat, lon, region))
-        duration_s = part.duration_s
-        part.blame(
-            Fault.IMPOSSIBLE_DURATION, (duration_s < market.min_trip_s) | (duration_s > market.max_trip_s)
-        )
+        part.blame(Fault.IMPOSSIBLE_DURATION, is_impossible(part.duration_s, market))
         part.blame(Fault.NEGATIVE_FARE, part.fare < 0)
         part.blame(Fault.IMPOSSIBLE_FARE, part.fare > max_fare)
 

@@ -40,12 +40,10 @@ def read_zone_map(path: Path) -> ZoneMap:
         features, projection = from_geojson(sources[0])
     else:
         features, projection = from_table(sources[0])
-    features = [each for each in features if each.rings and all(np.isfinite(r).all() for r in each.rings)]
-    if not features:
-        raise LogError(f"{path} has no zone with a place.")
+    placed = _in_degrees(features, projection, path)
     outlines: dict[str | None, list[Floats]] = defaultdict(list)
-    for key, rings in zip(_keys(features, path), _in_degrees(features, projection, path), strict=True):
-        outlines[key] += rings
+    for key, feature in zip(_keys(placed, path), placed, strict=True):
+        outlines[key] += feature.rings
     return ZoneMap([_zone(key, rings) for key, rings in outlines.items() if key is not None])
 
 
@@ -70,8 +68,11 @@ def _keys(features: list[Feature], path: Path) -> list[str | None]:
     return keys.to_list()
 
 
-def _in_degrees(features: list[Feature], projection: str | None, path: Path) -> list[list[Floats]]:
-    """Each feature's outlines as rows of (latitude, longitude)."""
+def _in_degrees(features: list[Feature], projection: str | None, path: Path) -> list[Feature]:
+    """The features that have a place, with outlines as rows of (latitude, longitude)."""
+    features = [f for f in features if f.rings and all(np.isfinite(r).all() and r.any() for r in f.rings)]
+    if not features:
+        raise LogError(f"{path} has no zone with a place.")
     outlines = [each.rings for each in features]
     if projection:
         import pyproj
@@ -81,12 +82,17 @@ def _in_degrees(features: list[Feature], projection: str | None, path: Path) -> 
         except pyproj.exceptions.ProjError as error:
             raise LogError(f"{path} has an unknown projection. Export it in WGS 84 degrees.") from error
         outlines = [[np.column_stack(move(*ring.T.tolist())) for ring in rings] for rings in outlines]
-    if not all((np.abs(ring) <= (180, MAX_LATITUDE)).all() for rings in outlines for ring in rings):
+    placed = [
+        Feature(feature.properties, [ring[:, ::-1] for ring in rings])
+        for feature, rings in zip(features, outlines, strict=True)
+        if all((np.abs(ring) <= (180, MAX_LATITUDE)).all() for ring in rings)
+    ]
+    if 2 * len(placed) <= len(features):
         raise LogError(
             f"{path} has places that are not longitudes and latitudes.\n"
             "Check that the two are not swapped, and that a shapefile has its .prj file beside it."
         )
-    return [[ring[:, ::-1] for ring in rings] for rings in outlines]
+    return placed
 
 
 def _zone(key: str, rings: list[Floats]) -> Zone:

@@ -59,7 +59,7 @@ def test_a_folder_may_mix_layouts_and_timestamp_units(tmp_path):
     for i, unit in enumerate(("ms", "us", "ns")):
         (folder / f"{unit}.parquet").write_bytes(as_parquet(text_of(lines[i::4]).encode(), unit))
     write(folder / "old.csv", lines[3::4], "Start Time,End Time,Start_Lat,Start_Lon,End_Lat,End_Lon,Fare_Amt")
-    (folder / "notes.txt").write_text("Exported on Monday.")
+    (folder / "notes.txt").write_text("date,weather\n2016-04-20,rain\n")
     log = read(tmp_path / "logs")
     assert_same_trips(log, read_lines(tmp_path, lines))
     assert log.columns[str(folder / "old.csv")]["pickup_lon"] == "Start_Lon"

@@ -86,6 +86,7 @@ def test_a_centroids_zone_reaches_about_halfway_to_its_neighbours(tmp_path):
 def test_a_trips_points_depend_on_neither_its_spelling_nor_the_other_rows(tmp_path):
     (zones := tmp_path / "zones.csv").write_text(CENTROIDS)
     plain = read_lines(tmp_path, rows(9, places="1,2"), BY_ZONE, zones=zones)
+    zones.write_text(f"{CENTROIDS}264,0,0\nTotal,162.86,-296\n")
     dirty = [*rows(2, places="1,264"), *rows(1, places=",2"), *rows(9, places=" 01,2.0")[::-1]]
     respelt = read_lines(tmp_path, dirty, BY_ZONE, zones=zones)
     assert respelt.dropped == {"missing_place": 1, "unknown_zone": 2}
