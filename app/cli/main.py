@@ -9,7 +9,9 @@ import typer
 
 from dispatch_core.errors import RedispatchError
 
-COMMANDS = ("demo", "inspect", "plan", "plans", "serve", "backtest", "replay", "export", "experiment")
+COMMANDS = (
+    "demo", "inspect", "plan", "plans", "serve", "backtest", "replay", "export", "synthetic", "experiment",
+)  # fmt: skip
 """Each is a module of this package with a Typer named `cli`."""
 
 
