@@ -23,3 +23,8 @@ DataDir = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
 ServeAll = Annotated[bool, Option("--serve-all", help="Refuse no rider while a driver is in reach.")]
+Mode = Annotated[str | None, Option("--mode", help="roaming or docked. [default: roaming]")]
+Forecast = Annotated[str | None, Option("--forecast", help="kad (by slot) or kiid (flat). [default: kad]")]
+Occupation = Annotated[
+    str | None, Option("--occupation", help="empirical, normal or power-law. [default: empirical]")
+]

@@ -46,11 +46,9 @@ def plan(
     daily: Annotated[
         str | None, Option(metavar="HH:MM", help="Keep running, and plan each day at this local time.")
     ] = None,
-    mode: Annotated[str | None, Option(help="roaming or docked. [default: roaming]")] = None,
-    forecast: Annotated[str | None, Option(help="kad (by slot) or kiid (flat). [default: kad]")] = None,
-    occupation: Annotated[
-        str | None, Option(help="empirical, normal or power-law. [default: empirical]")
-    ] = None,
+    mode: options.Mode = None,
+    forecast: options.Forecast = None,
+    occupation: options.Occupation = None,
     serve_all: options.ServeAll = False,
     solve_limit_s: Annotated[float | None, Option(help="Give up on a longer solve. [default: 600]")] = None,
     no_calibrate: Annotated[bool, Option("--no-calibrate", help="Keep the default tuning: quicker.")] = False,

@@ -117,6 +117,11 @@ class Day:
         return len(self.places) - len(self.world.zones) + zone
 
     @cached_property
+    def origins(self) -> Ints:
+        """Each rider's zone."""
+        return self.world.zones.pools_of(cells_of(self.trips.pickup_lat, self.trips.pickup_lon))
+
+    @cached_property
     def margins(self) -> Floats:
         """Each fare less the cost of the loaded drive."""
         return self.trips.fares(self.market) - self.market.cost_per_km * self.trips.road_km(self.market)

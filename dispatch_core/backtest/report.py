@@ -1,0 +1,68 @@
+"""A backtest as one HTML page that loads nothing."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+
+from dispatch_core.backtest import charts
+from dispatch_core.backtest.runner import Backtest
+from dispatch_core.backtest.scores import OCCUPATION_BIN_S, OCCUPATION_BINS, Result, Tally
+from dispatch_core.backtest.table import COLUMNS, cells_of, name_of
+from dispatch_core.market import Market
+
+_COLOURS = (
+    "#0b6bcb", "#e08a00", "#14967f", "#9356c4", "#d1495b", "#5fb0e8", "#8a6d3b", "#7aa620", "#d873b5", "#35507a",
+    "#b9a100", "#8c2f39",
+)  # fmt: skip
+_FIXED_COLOURS = {"nearest": "#7b8594", "requests": "#1c2330", "expected": "#e08a00", "actual": "#0b6bcb"}
+
+
+def render_report(backtest: Backtest, market: Market, warnings: Sequence[str]) -> str:
+    """The page. Its detailed charts follow `reuse`, or the first policy if that was not played."""
+    fleets: dict[int, list[tuple[Result, Tally]]] = {}
+    for result, tally in zip(backtest.results, backtest.tallies, strict=True):
+        fleets.setdefault(result.drivers, []).append((result, tally))
+    names = list(dict.fromkeys(map(name_of, backtest.results)))
+    profits = {str(size): [(name_of(r), r.profit) for r, _ in played] for size, played in fleets.items()}
+    template = files(__package__).joinpath("report.html.j2").read_text("utf-8")
+    return (
+        Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+        .from_string(template)
+        .render(
+            backtest=backtest,
+            market=market,
+            warnings=warnings,
+            columns=COLUMNS,
+            rows=[cells_of(result) for result in backtest.results],
+            names=names,
+            colours=dict(zip([name for name in names if name != "nearest"], _COLOURS, strict=False))
+            | _FIXED_COLOURS,
+            profit=charts.bar_chart(profits, "drivers", ",.0f"),
+            fleets=[_fleet(played, backtest) for played in fleets.values()],
+            frame=charts,
+        )
+    )
+
+
+def _fleet(played: list[tuple[Result, Tally]], backtest: Backtest) -> dict[str, Any]:
+    result, tally = next((pair for pair in played if pair[0].policy == "reuse"), played[0])
+    runs = backtest.days * backtest.seeds
+    service = {"requests": tally.by_hour[0] / runs}
+    service |= {name_of(r): t.by_hour[1] / runs for r, t in played if r is result or r.policy == "nearest"}
+    minutes = (np.arange(OCCUPATION_BINS) + 0.5) * OCCUPATION_BIN_S / 60
+    expected, actual = tally.occupation / max(tally.occupation[0].sum(), 1)
+    return {
+        "result": result,
+        "name": name_of(result),
+        "service": charts.line_chart(np.arange(24) + 0.5, service, "hour of the day", 3, ",.0f"),
+        "occupation": charts.line_chart(
+            minutes, {"expected": expected, "actual": actual}, "minutes", 10, ".0%"
+        ),
+        "maps": {
+            title: charts.zone_map(backtest.zones, counts[0] / runs, counts[2] / runs, tally.by_origin[0])
+            for title, counts in (("pickup", tally.by_origin), ("drop-off", tally.by_destination))
+        },
+    }

@@ -1,0 +1,168 @@
+"""The backtest: plan on some days, and play others under each policy, with the same seeds for all."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatch_core.backtest.advised import play_advised
+from dispatch_core.backtest.day import Day, requests_of
+from dispatch_core.backtest.engine import State
+from dispatch_core.backtest.rivals import BATCH_S, play_batches, tuned_reach_km
+from dispatch_core.backtest.scores import Result, Tally
+from dispatch_core.backtest.splits import by_day
+from dispatch_core.clock import DAY_S, ServiceClock, weekday_of
+from dispatch_core.errors import SettingsError
+from dispatch_core.fleet.ask_table import AskTable, by_distance
+from dispatch_core.market import Market
+from dispatch_core.plan import Plan
+from dispatch_core.planning.planner import Planner
+from dispatch_core.policies.dispatcher import POLICIES, Dispatcher
+from dispatch_core.trips.table import Trips
+from dispatch_core.zones import Zones
+
+RIVALS = ("nearest-tuned", "batch", "batch-queue", "nearest-advised")
+ALL_POLICIES = (*POLICIES, *RIVALS)
+DEFAULT_POLICIES = ("reuse", "nearest", "nearest-tuned", "batch")
+_FOLLOW_THE_PLAN = ("reuse", "alg-reuse", "alg-lp", "alg-sc-lp", "epsilon-greedy")
+_QUEUE_PATIENCE_S = 120
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What to compare."""
+
+    fleets: Sequence[tuple[int, ...]]
+    """Each fleet's size by hour from midnight."""
+    policies: Sequence[str] = DEFAULT_POLICIES
+    seeds: int = 5
+    rebalance: bool = False
+    """Whether the policies that follow the plan also follow its advice. The baselines never do."""
+    plan_drivers: int | None = None
+    """Plan for this many drivers, whatever the fleet that is played."""
+
+    def __post_init__(self) -> None:
+        if unknown := [name for name in self.policies if name not in ALL_POLICIES]:
+            raise SettingsError(f"There is no policy {unknown[0]!r}. Choose from {', '.join(ALL_POLICIES)}.")
+
+
+class Backtest(NamedTuple):
+    results: list[Result]
+    tallies: list[Tally]
+    """One for each result."""
+    zones: Zones
+    days: int
+    riders: int
+    seeds: int
+    unplanned_share: float
+    """Of the riders, those at a place or time that the history doesn't cover, who got the nearest driver."""
+
+
+def run_backtest(
+    train: Trips, test: Trips, market: Market, setup: Setup, progress: Callable[[str], None] | None = None
+) -> Backtest:
+    """Nothing but `train` is learned from or tuned on. Keeping the two apart is the caller's business."""
+    say, clock = progress or (lambda _: None), ServiceClock(market.require_timezone(), market.day_start_hour)
+    planner = Planner(train, market, say)
+    days = [
+        Day.prepare(number, trips, market, planner.world) for number, trips in by_day(test, clock).items()
+    ]
+    weekdays = {weekday_of(day.number) for day in days}
+    plan_for = cache(partial(planner.plan, weekdays=weekdays))
+    seeds, length = range(market.seed, market.seed + setup.seeds), _length_in_days(test, clock)
+
+    results, tallies = [], []
+    for fleet in setup.fleets:
+        plan = plan_for(fleet if setup.plan_drivers is None else (setup.plan_drivers,) * 24)
+        contest = Contest(planner, plan, market, fleet, days, seeds)
+        advised = {
+            name: name == "nearest-advised" or (setup.rebalance and name in _FOLLOW_THE_PLAN)
+            for name in ALL_POLICIES
+        }
+        counted = {}
+        for name in dict.fromkeys(["nearest", *setup.policies]):
+            say(f"Playing {name} with {max(fleet):,} drivers")
+            counted[name] = contest.play(name, advised=advised[name])
+        bound = _lp_bound(plan, days) if plan.drivers == fleet else None
+        for name in dict.fromkeys(setup.policies):
+            results.append(
+                counted[name].result(max(fleet), name, advised[name], length, counted["nearest"], bound)
+            )
+            tallies.append(counted[name])
+    unplanned = _unplanned_share(Dispatcher(market, plan), test)
+    return Backtest(results, tallies, planner.world.zones, length, len(test), setup.seeds, unplanned)
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """One fleet and one plan, for every policy alike."""
+
+    planner: Planner
+    plan: Plan
+    market: Market
+    fleet: tuple[int, ...]
+    days: Sequence[Day]
+    seeds: range
+
+    def play(self, name: str, *, advised: bool = False) -> Tally:
+        """Every day with every seed."""
+        policy = "nearest" if name in RIVALS else name
+        dispatcher = Dispatcher(self.market.model_copy(update={"policy": policy}), self.plan)
+        tally = Tally(len(self.plan.zones))
+        for day in self.days:
+            table = None
+            for seed in self.seeds:
+                if table is None or policy not in ("nearest", "greedy"):  # These two draw nothing.
+                    table = day.asks(dispatcher, seed)
+                tally.add(day, table, self._run(name, advised, day, table, seed), seed)
+        return tally
+
+    def _run(self, name: str, advised: bool, day: Day, table: AskTable, seed: int) -> State:
+        if advised:
+            return play_advised(day, table, self.fleet, seed, self.plan)
+        if name.startswith("batch"):
+            return play_batches(
+                day, table, self.fleet, seed, BATCH_S if name == "batch" else _QUEUE_PATIENCE_S
+            )
+        if name == "nearest-tuned":
+            table = by_distance(table, self._reach_km[self.planner.kind_for(weekday_of(day.number))])
+        return day.play(table, self.fleet, seed)
+
+    @cached_property
+    def _reach_km(self) -> dict[int | None, float]:
+        """Tuned for each kind of day, on the same history days as the plan."""
+        kinds = {self.planner.kind_for(weekday_of(day.number)) for day in self.days} - {None}
+        reach_km: dict[int | None, float] = {None: self.market.reach_km}
+        dispatcher = Dispatcher(self.market, None)
+        for kind in kinds:
+            history = [(day, day.asks(dispatcher, 0)) for day in self.planner.replayed_days(kind)]
+            reach_km[kind] = tuned_reach_km(history, self.fleet, self.market.seed)
+        return reach_km
+
+
+def _length_in_days(trips: Trips, clock: ServiceClock) -> int:
+    """A log that runs from midnight to midnight touches one service day more than it is long."""
+    days, into_day_s = clock.locate_all(trips.requested_at)
+    return max(math.ceil(len(np.unique(days)) - 1 + (into_day_s[-1] - into_day_s[0]) / DAY_S - 0.1), 1)
+
+
+def _lp_bound(plan: Plan, days: Sequence[Day]) -> float | None:
+    """The bound for the hours played. Part of a day counts by its share of the forecast."""
+    total = 0.0
+    for day in days:
+        if (which := plan.day_of_weekday[weekday_of(day.number)]) < 0:
+            return None
+        first, last = (int(plan.clock.locate(at)[1] // plan.slot_s) for at in day.trips.requested_at[[0, -1]])
+        demand = plan.days[which].demand[: plan.slots_per_day]
+        total += plan.days[which].lp_bound * demand[first : last + 1].sum() / demand.sum()
+    return total
+
+
+def _unplanned_share(dispatcher: Dispatcher, trips: Trips) -> float:
+    sample = trips.take(slice(None, None, len(trips) // 5000 + 1))
+    return float(
+        np.mean([dispatcher.ask(request).fallback is not None for request in requests_of(sample, "")])
+    )

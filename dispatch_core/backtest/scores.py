@@ -1,0 +1,141 @@
+"""Adding up runs of the simulator."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dispatch_core.arrays import Floats
+from dispatch_core.backtest.day import Day
+from dispatch_core.backtest.engine import QUARTER_S, State
+from dispatch_core.clock import HOUR_S
+from dispatch_core.fleet.ask import Verdict
+from dispatch_core.fleet.ask_table import AskTable
+from dispatch_core.fleet.supply import NOBODY
+
+OCCUPATION_BIN_S = 120
+OCCUPATION_BINS = 31
+"""The last one holds all that is longer."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """One policy with one fleet. Money is per day; intervals are 95%, over the simulator's seeds."""
+
+    drivers: int
+    policy: str
+    rebalance: bool
+    profit: float
+    profit_ci: tuple[float, float] | None
+    over_nearest: float | None
+    """Profit as a multiple of that of `nearest` without advice."""
+    over_nearest_ci: tuple[float, float] | None
+    lp_share: float | None
+    """Profit as a share of the LP's bound on the forecast of the same hours."""
+    served_share: float
+    refused_share: float
+    """Riders who were refused though a driver was in reach."""
+    drawn_share: float
+    """Of the riders served, those whose driver came from a drawn pool."""
+    mean_pickup_s: float
+    p95_pickup_s: float
+    utilisation: float
+    """The share of drivers' time on duty that went to pickups and trips."""
+    earnings_p10: float
+    earnings_p90: float
+    earnings_gini: float
+    """Of each driver's profit in each day."""
+
+
+@dataclass
+class Tally:
+    """Totals over the days and seeds of one policy with one fleet."""
+
+    zones: int
+    profit_by_seed: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    earnings: list[Floats] = field(default_factory=list)
+    occupied_s: float = 0.0
+    on_duty_s: float = 0.0
+    drawn: int = 0
+
+    def __post_init__(self) -> None:
+        # The rows are requests, served, and refused with a driver in reach.
+        self.by_hour, self.by_origin, self.by_destination = (
+            np.zeros((3, n)) for n in (24, *[self.zones] * 2)
+        )
+        self.pickups_s = np.zeros(0)
+        """How many pickups took each whole number of seconds."""
+        self.occupation = np.zeros((2, OCCUPATION_BINS))
+        """Expected, then actual."""
+
+    def add(self, day: Day, table: AskTable, end: State, seed: int) -> None:
+        """Count one run."""
+        outcomes, riders, fleet = end.outcomes, end.riders, end.drivers[:-1]
+        served = outcomes["driver"] != NOBODY
+        self.profit_by_seed[seed] += float(fleet["profit"].sum())
+        self.earnings.append(fleet["profit"].copy())
+        self.drawn += int(np.count_nonzero(outcomes["verdict"] == Verdict.FIRST_POOL))
+
+        quarter = end.quarters[riders["at"] // QUARTER_S - end.rules["first_quarter"][0]]
+        hour = (quarter["hour"] + day.market.day_start_hour) % 24
+        groups = (np.ones(len(served), bool), served, outcomes["verdict"] == Verdict.REFUSED)
+        destination = end.places["zone"][riders["dropoff"]]
+        for counts, key in (
+            (self.by_hour, hour),
+            (self.by_origin, day.origins),
+            (self.by_destination, destination),
+        ):
+            counts += [np.bincount(key[group], minlength=counts.shape[1]) for group in groups]
+
+        pickup_s = outcomes["pickup_s"][served]
+        pickups = np.bincount(pickup_s, minlength=len(self.pickups_s)).astype(np.float64)
+        pickups[: len(self.pickups_s)] += self.pickups_s
+        self.pickups_s = pickups
+        for row, trip_s in enumerate((table.asks["trip_s"], riders["duration_s"])):
+            bins = np.minimum((pickup_s + trip_s[served]) // OCCUPATION_BIN_S, OCCUPATION_BINS - 1)
+            self.occupation[row] += np.bincount(bins.astype(np.int64), minlength=OCCUPATION_BINS)
+
+        # A driver is on duty from the first request to the last, and until their last trip ends.
+        quarters = end.quarters[: int(riders["at"][-1] // QUARTER_S - end.rules["first_quarter"][0]) + 1]
+        span_s = max(riders["at"][-1] - riders["at"][0], HOUR_S // 60)
+        self.occupied_s += float(fleet["occupied_s"].sum())
+        self.on_duty_s += max(float(quarters["on_duty"].mean() * span_s), float(fleet["occupied_s"].sum()))
+
+    def result(
+        self, drivers: int, policy: str, rebalance: bool, days: int, nearest: "Tally", lp_bound: float | None
+    ) -> Result:
+        """`lp_bound` is for all the days together."""
+        profits = np.array(list(self.profit_by_seed.values()))
+        baseline = np.array([nearest.profit_by_seed[seed] for seed in self.profit_by_seed])
+        comparable = bool((baseline > 0).all())
+        requests, served, refused = self.by_hour.sum(axis=1).tolist()
+        earnings = np.sort(np.concatenate(self.earnings)) * len(self.earnings) / len(profits) / days
+        ranks = 2 * np.arange(len(earnings)) - len(earnings) + 1
+        return Result(
+            drivers=drivers,
+            policy=policy,
+            rebalance=rebalance,
+            profit=float(profits.mean() / days),
+            profit_ci=confidence_interval(profits / days),
+            over_nearest=float(profits.mean() / baseline.mean()) if comparable else None,
+            over_nearest_ci=confidence_interval(profits / baseline) if comparable else None,
+            lp_share=float(profits.mean() / lp_bound) if lp_bound else None,
+            served_share=served / requests,
+            refused_share=refused / requests,
+            drawn_share=self.drawn / max(served, 1),
+            mean_pickup_s=float(self.pickups_s @ np.arange(len(self.pickups_s)) / max(served, 1)),
+            p95_pickup_s=float(np.searchsorted(self.pickups_s.cumsum(), 0.95 * served)),
+            utilisation=self.occupied_s / max(self.on_duty_s, 1),
+            earnings_p10=float(np.quantile(earnings, 0.1)),
+            earnings_p90=float(np.quantile(earnings, 0.9)),
+            earnings_gini=float(ranks @ earnings / len(earnings) / max(np.abs(earnings).sum(), 1e-9)),
+        )
+
+
+def confidence_interval(samples: Floats) -> tuple[float, float] | None:
+    """Student's 95% interval for a mean. None for a single sample."""
+    if len(samples) < 2:
+        return None
+    half = stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / np.sqrt(len(samples))
+    return float(samples.mean() - half), float(samples.mean() + half)
