@@ -1,0 +1,113 @@
+"""`redispatch demo`: the whole product in one command."""
+
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from app.cli import options
+from app.cli.output import note
+from app.cli.store import Store
+from app.replay.demo import planning, serving
+from app.replay.demo.child import running
+from app.replay.demo.city import DemoCity, logged_city, synthetic_city
+from app.replay.riders import check_speed
+from app.service_settings import ServiceSettings
+from app.settings import Settings, load_settings
+from app.store.embedded import redis_url
+from dispatch_core.clock import ServiceClock, weekday_of
+from dispatch_core.market import Market
+
+cli = typer.Typer()
+
+_PLAN_WAIT_S = 12
+_SMALL_PLAN = {"max_zones": 40, "slot_minutes": 60}
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+@cli.command("demo")
+def demo(
+    trips: Annotated[
+        list[Path] | None, Option(metavar="LOG", help="Plan and play this log. [default: a synthetic city]")
+    ] = None,
+    drivers: Annotated[
+        str | None, Option(metavar="N", help="The fleet's size. [default: what the busier hours need]")
+    ] = None,
+    speed: Annotated[float, Option(help="Times real time.")] = 20,
+    port: Annotated[int | None, Option(help="[default: 8000, or any free port if that is taken]")] = None,
+    workers: Annotated[int | None, Option(help="Serving processes. [default: 1]")] = None,
+    timezone: options.Timezone = None,
+    zones: options.Zones = None,
+    date_order: options.DateOrder = None,
+    data_dir: Annotated[
+        Path | None, Option(help="Keep the embedded Redis's data here. [default: a throwaway folder]")
+    ] = None,
+    config: options.Config = None,
+) -> None:
+    """Plan a city, serve it, and play its riders and drivers until stopped."""
+    plan_by = time.monotonic() + _PLAN_WAIT_S
+    check_speed(speed)
+    market, given = load_settings(
+        config, drivers=drivers, timezone=timezone, zones=zones, date_order=date_order, port=port,
+        workers=workers,
+    )  # fmt: skip
+    with _until_stopped(), ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="redispatch-demo-")))
+        # A real deployment's Redis, folder, host and keys are deliberately left behind.
+        own = ServiceSettings(
+            port=given.port, workers=given.workers, data_dir=data_dir or folder, replay=True,
+            log_requests=False, redis_timeout_s=10,
+        )  # fmt: skip
+        listener = stack.enter_context(serving.listen(own, insist=port is not None))
+        url = f"http://{own.host}:{listener.getsockname()[1]}"
+        market, city = _city(market, trips)
+        store = Store(Settings(market, own), stack.enter_context(redis_url(own)))
+        plan = partial(planning.plan, city.history, weekday_of(city.first_day.number), store)
+        planner = stack.enter_context(running(plan, folder / "plan.log"))
+        serve = partial(serving.serve, store.settings, store.url, listener.fileno())
+        server = stack.enter_context(running(serve, folder / "serve.log", [listener.fileno()]))
+        listener.close()  # Or calls to a dead service would hang instead of failing.
+
+        from app.replay.demo.show import Show  # Slow to import, so it is done while the children start.
+
+        Show(city, market, speed, url, server, planner).run(plan_by)
+
+
+def _city(market: Market, logs: list[Path] | None) -> tuple[Market, DemoCity]:
+    """The city, and the market with whatever the user has left open filled in."""
+    if logs and market.timezone is None:
+        note("No --timezone is given, so the log's times are taken for UTC.")
+    defaults = _SMALL_PLAN | {"timezone": "UTC" if logs else "America/Los_Angeles"}
+    market = market.model_copy(update={k: v for k, v in defaults.items() if k not in market.model_fields_set})
+    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    if logs:
+        from app.cli.logs import load_trips  # The synthetic city need not wait for the reader's imports.
+
+        city = logged_city(load_trips(logs, market), clock)
+    else:
+        city = synthetic_city(market, clock, date.today())
+    return market.model_copy(update={"drivers": market.drivers or city.fleet_size()}), city
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """Any signal to stop ends the block in order, and a second one cannot cut the tidying short."""
+
+    def stop(*_: object) -> None:
+        for number in _STOPS:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in _STOPS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # Respect nohup.
+            signal.signal(number, stop)
+    with suppress(KeyboardInterrupt):
+        yield

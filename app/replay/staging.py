@@ -1,0 +1,90 @@
+"""Fitting a log to a service as it stands: its settings, its clock, and what earlier replays left."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from app.cli.logs import load_trips
+from app.cli.output import note
+from app.replay.calls import seconds_of
+from app.replay.riders import RiderDay, Window, check_speed, days_of, weeks_to_pass
+from app.replay.schedule import Replay
+from app.replay.service import Service, ServiceError
+from dispatch_core.backtest.world import World, world_of
+from dispatch_core.clock import ServiceClock, date_of
+from dispatch_core.market import Market
+from dispatch_core.planning.zoning import zone_trips
+
+
+class Script(NamedTuple):
+    """What to play, as the command line gives it."""
+
+    logs: Sequence[Path]
+    history: Sequence[Path]
+    """Where the drivers' starts and cruising are drawn from. Empty: the logs themselves."""
+    window: Window
+    speed: float | None
+
+
+@contextmanager
+def staged(script: Script, market: Market, service: Service) -> Iterator[tuple[Replay, int]]:
+    """A replay of some logs that is ready to run, and the number of its riders."""
+    check_speed(script.speed)
+    market.require_drivers()
+    live = not service.fleet()["replay"]
+    if live and script.speed is None:
+        raise ServiceError(
+            f"{service.url} keeps real time, so it cannot follow the log's. Start it as "
+            "`redispatch serve --replay`,\nor pass --speed 1 to play against it in real time."
+        )
+    if live:
+        note(
+            "The service runs without --replay: it follows its plan for the present time of day, not the "
+            "log's, and records these trips as real ones."
+        )
+    if (plan := service.call("GET", "/plan")) is None:
+        note("The service has no plan, so it sends the nearest driver.")
+    elif market.timezone is None:
+        market = market.model_copy(update={"timezone": plan["timezone"]})
+    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    trips = load_trips(script.logs, market)
+    riders = script.window.of(trips, clock)
+    world = world_of(zone_trips(load_trips(script.history, market) if script.history else trips, market))
+    try:
+        yield fit(days_of(riders, clock), market, world, service, script.speed), len(riders)
+    finally:
+        if live:  # Real riders must not be given drivers that nobody plays any longer.
+            with suppress(ServiceError):
+                service.dismiss_simulated_drivers()
+
+
+def fit(
+    days: Iterable[RiderDay], market: Market, world: World, service: Service, speed: float | None
+) -> Replay:
+    """Ready the service for some days of riders, and them for it."""
+    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    state, rest = service.fleet(), iter(days)
+    first, weeks = next(rest), 0
+    rules = {name: state[name] for name in ("mode", "release", "silent_after_s")}
+    if state["replay"]:
+        # Until a call sets the market's clock it shows real time, so it can only be read by trying to set it.
+        if weeks := weeks_to_pass(first, seconds_of(service.fleet(f"at={first.first_at}")["at"]), clock):
+            later = first.later(weeks, clock)
+            note(
+                "The service's clock is past the log's start and never runs backward, so the log is played "
+                f"{weeks:,} week{'s' * (weeks > 1)} later, from {date_of(later.number)}."
+            )
+            service.fleet(f"at={later.first_at}")
+    else:
+        # The service's own timers run in real time, so it is told of every trip's end.
+        rules |= {"release": "reported", "silent_after_s": state["silent_after_s"] * (speed or 1)}
+    service.dismiss_simulated_drivers()
+    # The count of requests only grows, so it makes ids that no earlier replay has used.
+    seen = state["totals"]["requests"]
+    return Replay(
+        (day.later(weeks, clock) for day in chain([first], rest)),
+        market.model_copy(update=rules), world,
+        speed=speed, stamped=state["replay"], tag=f"n{seen}-" if seen else "",
+    )  # fmt: skip
