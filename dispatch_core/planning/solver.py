@@ -1,5 +1,6 @@
 """Solving a program with OR-Tools, and proving a bound on it."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy import sparse
 from dispatch_core.arrays import Floats
 from dispatch_core.errors import PlanningError
 from dispatch_core.planning.network import Program
+
+_GAP_PER_TOLERANCE = 8
 
 
 class Solution(NamedTuple):
@@ -28,12 +31,18 @@ def solve_roughly(program: Program, slot_values: Floats, *, tolerance: float, li
     """
     guess = np.zeros(len(program.upper))
     guess[: program.slots * program.nodes] = np.repeat(slot_values, program.nodes)
-    criteria = f"eps_optimal_relative: {tolerance} eps_optimal_absolute: {tolerance}"
-    parameters = f"termination_criteria {{ simple_optimality_criteria {{ {criteria} }} }} num_threads: 1"
-    rest = _solve(
-        program._replace(reward=program.reward - program.matrix.T @ guess), "pdlp", parameters, limit_s
-    )
-    return Solution(float(program.reward @ rest.flow), rest.flow, rest.duals + guess)
+    shifted, started = program._replace(reward=program.reward - program.matrix.T @ guess), time.monotonic()
+    # PDLP measures its errors against the largest rewards, so a few huge ones can make it pass a useless
+    # answer. The proven bound cannot be fooled in that way.
+    for eps in (tolerance, tolerance / 10, tolerance / 100, tolerance / 1000):
+        criteria = f"eps_optimal_relative: {eps} eps_optimal_absolute: {eps}"
+        parameters = f"termination_criteria {{ simple_optimality_criteria {{ {criteria} }} }} num_threads: 1"
+        _, flow, duals = _solve(shifted, "pdlp", parameters, limit_s, time.monotonic() - started)
+        solution = Solution(float(program.reward @ flow), flow, duals + guess)
+        bound = proven_bound(program, solution.duals, program.slots)
+        if abs(bound - solution.objective) <= _GAP_PER_TOLERANCE * tolerance * (abs(bound) + 1):
+            break
+    return solution
 
 
 def solve_exactly(program: Program, *, limit_s: float) -> tuple[float, Floats]:
@@ -46,7 +55,7 @@ def solve_exactly(program: Program, *, limit_s: float) -> tuple[float, Floats]:
     return optimum, flow
 
 
-def _solve(program: Program, name: str, parameters: str, limit_s: float) -> Solution:
+def _solve(program: Program, name: str, parameters: str, limit_s: float, spent_s: float = 0.0) -> Solution:
     model = ortools.ModelBuilderHelper()
     model.fill_model_from_sparse_data(
         np.zeros(len(program.reward)),
@@ -59,7 +68,7 @@ def _solve(program: Program, name: str, parameters: str, limit_s: float) -> Solu
     model.set_maximize(True)
     solver = ortools.ModelSolverHelper(name)
     solver.set_solver_specific_parameters(parameters)
-    solver.set_time_limit_in_seconds(limit_s)
+    solver.set_time_limit_in_seconds(max(limit_s - spent_s, 1e-6))
     solver.solve(model)
     if (status := solver.status()) != ortools.SolveStatus.OPTIMAL:
         if status in (ortools.SolveStatus.NOT_SOLVED, ortools.SolveStatus.FEASIBLE):

@@ -1,0 +1,112 @@
+import json
+import re
+from datetime import date
+
+import polars as pl
+import pytest
+
+from dispatch_core.backtest.runner import ALL_POLICIES
+from dispatch_core.trips.synthetic import synthetic_trips
+from tests.support.plans import SMALL_MARKET
+from tests.support.processes import redispatch
+
+SETTINGS = {"timezone": SMALL_MARKET.timezone, "max_zones": 20, "slot_minutes": 60}
+APART = ("--train", "train.csv", "--test", "test.csv")
+
+
+@pytest.fixture(scope="module")
+def backtest(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("backtest")
+    trips = synthetic_trips(SMALL_MARKET, date(2024, 3, 4), 3, trips_per_day=2500)
+    places = {
+        name: getattr(trips, name) for name in ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
+    }
+    log = pl.DataFrame(
+        {"request_time": trips.requested_at.astype(int), "duration_s": trips.duration_s} | places
+    )
+    midnight = pl.col("request_time") < 1709712000  # The start of 6 March, local time.
+    log.write_csv(folder / "all.csv")
+    log.filter(midnight).write_csv(folder / "train.csv")
+    log.filter(~midnight).write_csv(folder / "test.csv")
+
+    def run(*arguments):
+        return redispatch("backtest", *arguments, cwd=folder, **SETTINGS)
+
+    run.folder = folder
+    return run
+
+
+def results_of(done):
+    assert done.returncode == 0, done.stderr
+    return {(row["drivers"], row["policy"]): row for row in json.loads(done.stdout)["results"]}
+
+
+def test_every_policy_is_scored_and_the_report_stands_alone(backtest):
+    done = backtest(
+        *APART, "--drivers", "20,60", "--policies", "all", "--seeds", 2, "--json", "--report", "r.html"
+    )
+    results = results_of(done)
+    assert list(results) == [(size, name) for size in (20, 60) for name in ALL_POLICIES]
+    for row in results.values():
+        assert row["profit_ci"][0] <= row["profit"] <= row["profit_ci"][1]
+        assert 0 < row["served_share"] <= 1 - row["refused_share"]
+        assert 0 < row["mean_pickup_s"] <= row["p95_pickup_s"] <= 480
+        assert 0 < row["lp_share"] < 1
+    assert results[20, "nearest"]["refused_share"] == 0 < results[20, "alg-reuse"]["refused_share"]
+    assert results[20, "nearest"]["profit"] < results[60, "nearest"]["profit"]
+    page = (backtest.folder / "r.html").read_text()
+    assert f"{results[60, 'reuse']['profit']:,.0f}" in page
+    assert page.count("<svg") == 1 + 2 * 4
+    assert not re.search(r"https?:|src=|href=|<script", page)
+
+
+def test_advice_goes_to_the_plan_and_never_to_the_baseline_and_serve_all_refuses_nobody(backtest):
+    split = (
+        "all.csv",
+        "--split-date",
+        "2024-03-06",
+        "--drivers",
+        60,
+        "--policies",
+        "reuse,nearest",
+        "--json",
+    )
+    plain, advised = results_of(backtest(*split)), results_of(backtest(*split, "--rebalance", "--serve-all"))
+    assert advised[60, "nearest"] == plain[60, "nearest"]
+    assert advised[60, "reuse"]["profit"] > 1.03 * plain[60, "reuse"]["profit"]
+    assert advised[60, "reuse"]["refused_share"] == 0
+
+
+def test_a_random_split_warns_that_it_flatters(backtest):
+    done = backtest("test.csv", "--split-random", "--drivers", 10, "--policies", "nearest", "--seeds", 1)
+    assert done.returncode == 0
+    assert "flatters the forecast" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--train", "all.csv", "--test", "test.csv", "--drivers", 9), "overlap on 2024-03-05"),
+        (("all.csv", "--split-date", "2030-01-01", "--drivers", 9), "no test days"),
+        (("all.csv", "--drivers", 9), "--split-date"),
+        ((*APART, "--drivers", "9,many"), "--drivers"),
+        ((*APART, "--drivers", 9, "--policies", "psychic"), "no policy 'psychic'"),
+        ((*APART, "--drivers", 9, "--report", "nowhere/r.html"), "--report"),
+    ],
+)
+def test_a_mistake_gets_a_plain_message(backtest, arguments, message):
+    done = backtest(*arguments)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_on_real_days_reuse_earns_more_than_nearest_within_the_limits(real_data, tmp_path):
+    logs = ("--train", real_data / "sf/history.csv.gz", "--test", real_data / "sf/test.csv.gz")
+    flags = ("--drivers", 150, "--policies", "reuse,nearest", "--seeds", 2, "--json")
+    results = results_of(redispatch("backtest", *logs, *flags, cwd=tmp_path, timezone="America/Los_Angeles"))
+    reuse, nearest = results[150, "reuse"], results[150, "nearest"]
+    assert nearest["profit"] == pytest.approx(83_700, rel=0.03)
+    assert reuse["profit"] >= 1.09 * nearest["profit"]
+    assert reuse["served_share"] >= 0.98 * nearest["served_share"]
+    assert reuse["mean_pickup_s"] <= 1.10 * nearest["mean_pickup_s"]
