@@ -14,11 +14,12 @@ export const change = number({ style: "percent", maximumFractionDigits: 1, signD
 
 export const counted = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
 
+export const seconds = (value) => (Number.isFinite(value) ? `${whole(value)} s` : "–");
+
 export function duration(exactS) {
-  if (!Number.isFinite(exactS)) return "–";
   const s = Math.round(exactS);
   const [minutes, hours] = [Math.floor(s / 60), Math.floor(s / 3600)];
-  if (s < 60) return `${s} s`;
+  if (s < 60) return seconds(s);
   if (s < 600) return `${minutes} min ${s % 60} s`;
   if (s < 3600) return `${minutes} min`;
   return hours < 48 ? `${hours} h` : `${Math.floor(hours / 24)} days`;
@@ -39,7 +40,7 @@ export function clockOf(timeZone = "UTC") {
 
 const MEANINGS = new Map([
   ["attenuated_draw", "drawn from the plan's pools"],
-  ["priced_second_chance", "worth more than the driver's time"],
+  ["priced_second_chance", "the ride is worth the driver's time"],
   ["nearest", "the nearest driver"],
   ["no_driver_in_reach", "no free driver in reach"],
   ["driver_reserved", "a driver was kept for later demand"],

@@ -1,7 +1,7 @@
 // The numbers across the top. Rates are over the last 15 minutes of the market's clock that the page has seen.
 
 import { byId, element, fill } from "./dom.js";
-import { brief, counted, duration, percent, whole } from "./format.js";
+import { brief, counted, percent, seconds, whole } from "./format.js";
 
 const WINDOW_S = 900;
 const SHORTEST_WINDOW_S = 10;
@@ -56,7 +56,7 @@ export class Headlines {
       busy: ["Busy drivers", busy, whole, `${percent(busy / (free + busy) || 0)} of those online`],
       demand: ["Requests an hour", perHour, whole, forecast],
       matched: ["Match rate", matches / requests, percent, over(requests)],
-      pickup: ["Mean pickup", meanPickupS, duration, over(decisions.length)],
+      pickup: ["Mean pickup", meanPickupS, seconds, over(decisions.length)],
       earnings: ["Earnings to date", totals.earnings, earned, counted(totals.completed, "completed trip")],
     };
   }

@@ -1,6 +1,7 @@
 // The live map: what it shows, and where it is looking.
 
 import { byId, fill } from "./dom.js";
+import { flowsOf } from "./flows.js";
 import { whole } from "./format.js";
 import { listen, ZOOM_STEP } from "./gestures.js";
 import { driverTip, showNote, showRamp, showScale, showTip, zoneTip } from "./overlays.js";
@@ -9,7 +10,6 @@ import { Viewport } from "./viewport.js";
 import { shade, shapesOf, zoneAt } from "./zones.js";
 
 const REACH_PX = 9;
-const MOST_ARROWS = 150;
 
 export class FleetMap {
   #canvas = byId("map");
@@ -106,8 +106,7 @@ export class FleetMap {
     const isIdle = (driver) => driver?.state === "free" && !driver.move;
     const moves = this.#scene.moves.filter((move) => isIdle(this.#drivers.get(move.driver_id)));
     if (this.shows("moves")) {
-      const best = moves.toSorted((a, b) => b.gain - a.gain).slice(0, MOST_ARROWS);
-      for (const move of best) paint.arrow(this.#drivers.get(move.driver_id), move);
+      for (const { from, to, count } of flowsOf(moves, this.#drivers)) paint.arrow(from, to, count);
     }
     const states = ["busy", "free"].filter((state) => this.shows(state));
     const drivers = [...this.#drivers.values()].filter((driver) => states.includes(driver.state));
@@ -141,8 +140,10 @@ export class FleetMap {
       if (distancePx < nearestPx) [nearest, nearestPx] = [driver, distancePx];
     }
     if (nearest) {
+      const advised = moves.find((move) => move.driver_id === nearest.driver_id);
+      if (advised ?? nearest.move) paint.arrow(nearest, advised ?? nearest.move, 1, "text");
       paint.ring(nearest);
-      return driverTip(nearest, moves.find((move) => move.driver_id === nearest.driver_id), this.#scene.fleet.at);
+      return driverTip(nearest, advised, this.#scene.fleet.at);
     }
     const zone = zoneAt(this.#zones, this.#view.place(this.#pointer));
     if (zone) paint.zone(zone);

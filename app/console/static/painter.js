@@ -55,15 +55,20 @@ export class Painter {
     this.#stroke(colour("unmatched"), 2);
   }
 
-  arrow(from, to) {
-    const [[fromX, fromY], [x, y]] = [this.#view.pixel(from), this.#view.pixel(to)];
-    const heading = Math.atan2(y - fromY, x - fromX);
-    this.#trace([from, to]);
-    for (const barb of [heading - 0.45, heading + 0.45]) {
-      this.#pen.moveTo(x, y);
-      this.#pen.lineTo(x - 8 * Math.cos(barb), y - 8 * Math.sin(barb));
-    }
-    this.#stroke(`${colour("move")}b0`, 1.25);
+  /** Wider for more drivers, and bowed so that opposite moves do not lie on each other. */
+  arrow(from, to, drivers, tint = "move") {
+    const [pen, [fromX, fromY], [x, y]] = [this.#pen, this.#view.pixel(from), this.#view.pixel(to)];
+    const [bowX, bowY] = [(fromX + x) / 2 - (y - fromY) / 7, (fromY + y) / 2 + (x - fromX) / 7];
+    const [heading, width] = [Math.atan2(y - bowY, x - bowX), Math.min(Math.sqrt(drivers), 4)];
+    const back = (length, turn) => [x - length * Math.cos(heading + turn), y - length * Math.sin(heading + turn)];
+    const head = 6 + 2 * width;
+    pen.beginPath();
+    pen.moveTo(fromX, fromY);
+    pen.quadraticCurveTo(bowX, bowY, ...back(head, 0));
+    this.#stroke(`${colour(tint)}99`, width);
+    pen.beginPath();
+    for (const corner of [[x, y], back(head * 1.1, 0.4), back(head * 1.1, -0.4)]) pen.lineTo(...corner);
+    this.#fill(colour(tint));
   }
 
   /** From the driver, if there is one, to A and on to B. */

@@ -4,7 +4,8 @@ const RADIAN = 180 / Math.PI;
 const KM_PER_DEGREE = 111.2;
 const MAX_LATITUDE = 85;
 const SCALES = [3, 400_000]; // Pixels to a degree of longitude: from the whole world to a street.
-const FIT_MARGIN = 0.8;
+const FIT_MARGIN = 0.66;
+const FIT_TRIMMED = 0.1;
 const SMALLEST_FIT_DEGREES = 0.03;
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -19,10 +20,10 @@ export function offsetKm(place, from) {
   return [east * KM_PER_DEGREE, (place.lat - from.lat) * KM_PER_DEGREE];
 }
 
-/** The values at a share of the way in from each end. */
-function extent(values, trimmed) {
+/** The values a little way in from each end. */
+function extent(values) {
   const sorted = Float64Array.from(values).sort();
-  const skipped = Math.floor(sorted.length * trimmed);
+  const skipped = Math.floor(sorted.length * FIT_TRIMMED);
   return [sorted[skipped], sorted.at(-1 - skipped)];
 }
 
@@ -67,8 +68,8 @@ export class Viewport {
   /** Frame the bulk of some places: an airport or a stray position should not shrink the city to a dot. */
   fit(places) {
     const first = places[0].lon;
-    const [west, east] = extent(places.map(({ lon }) => first + wrapped(lon - first)), 0.05);
-    const [south, north] = extent(places.map(({ lat }) => northing(lat)), 0.05);
+    const [west, east] = extent(places.map(({ lon }) => first + wrapped(lon - first)));
+    const [south, north] = extent(places.map(({ lat }) => northing(lat)));
     const scaleFor = (pixels, degrees) => (FIT_MARGIN * pixels) / Math.max(degrees, SMALLEST_FIT_DEGREES);
     [this.#lon, this.#north] = [(west + east) / 2, (south + north) / 2];
     this.#scale = clamp(Math.min(scaleFor(this.width, east - west), scaleFor(this.height, north - south)), ...SCALES);

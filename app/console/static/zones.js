@@ -35,13 +35,13 @@ export function shapesOf(plan) {
 // Counts are shaded by density: a large zone is large because little happens in it.
 const SHADINGS = {
   demand: {
-    title: "Forecast requests an hour, per km²",
+    title: "Hourly requests per km², forecast",
     colours: [[17, 24, 41], [33, 45, 96], [72, 62, 160], [142, 84, 208]],
     measure: (zone) => (zone.demand_per_hour === null ? null : zone.demand_per_hour / zone.ownKm2),
   },
   value: {
-    title: "A free driver's worth, less the mean",
-    colours: [[150, 66, 50], [22, 28, 43], [44, 108, 200]],
+    title: "Worth of one more free driver",
+    colours: [[128, 56, 66], [19, 25, 40], [40, 98, 190]],
     measure: (zone) => zone.value,
     isSigned: true,
   },
@@ -65,9 +65,8 @@ export function shade(zones, name) {
   const { title, colours, measure, isSigned } = SHADINGS[name];
   const values = zones.map((zone) => measure(zone) ?? null);
   const top = Math.max(...values.map(Math.abs)) || 1;
-  // By the square root, or else the densest zone would leave all the others dark.
-  const level = (value) => Math.sign(value) * Math.sqrt(Math.abs(value) / top);
-  const fills = values.map((value) => blend(colours, isSigned ? (1 + level(value)) / 2 : level(value)));
+  // Densities go by the square root, or else the densest zone would leave all the others dark.
+  const fills = values.map((value) => blend(colours, isSigned ? (1 + value / top) / 2 : Math.sqrt(value / top)));
   const [low, high] = isSigned ? [signed(-top), signed(top)] : ["0", brief(top)];
   const gradient = `linear-gradient(to right, ${colours.map(css).join(", ")})`;
   return { fills, legend: values.some(Number.isFinite) ? { title, low, high, gradient } : null };
