@@ -1,6 +1,7 @@
 """One city's settings. The defaults are the reference world of the backtest."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
@@ -24,7 +25,7 @@ class Market(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")] = "default"
+    name: str = "default"
     timezone: str | None = None
     day_start_hour: Annotated[int, Field(ge=0, le=23)] = 4
 
@@ -84,6 +85,13 @@ class Market(BaseModel):
         except (LookupError, ValueError):
             raise ValueError(f"{name!r} is not an encoding; give one such as windows-1251") from None
         return codecs.lookup(name).name
+
+    @field_validator("name")
+    @classmethod
+    def _fit_for_keys(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
+            raise ValueError("give up to 64 letters, digits, dots, dashes and underscores, such as new-york")
+        return name
 
     @field_validator("timezone")
     @classmethod

@@ -108,9 +108,8 @@ def backtest(
         print_json({"results": [asdict(result) for result in outcome.results], **facts})
     else:
         print_table(COLUMNS, map(cells_of, outcome.results), left=2)
-        print(
-            f"\nSimulated: {outcome.riders:,} riders in {outcome.days} day(s), {seeds} seed(s). Money is per day."
-        )
+        played = f"{outcome.riders:,} riders in {outcome.days} day(s), {seeds} seed(s)"
+        print(f"\nSimulated: {played}. Money is per day.")
     for warning in warnings:
         note(f"Warning: {warning}")
     if report:

@@ -13,7 +13,7 @@ ADVICE_EVERY_S = 120
 
 
 def play_advised(day: Day, table: AskTable, drivers: tuple[int, ...], seed: int, plan: Plan) -> engine.State:
-    """Every advised move is taken. As on a cruise, the driver pays for it and cannot be matched on the way."""
+    """Every advised move is taken. As on a cruise, the driver pays and cannot be matched on the way."""
     state = day.begin(table, drivers, seed, cruise=False)
     at, fleet, done = state.riders["at"].copy(), state.drivers[:-1], 0
     lat, lon, zone = (state.places[name].copy() for name in ("lat", "lon", "zone"))

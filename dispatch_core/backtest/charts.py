@@ -27,6 +27,7 @@ class Mark(NamedTuple):
     path: str
     title: str
     shade: float = 0.0
+    strength: float = 1.0
 
 
 class Chart(NamedTuple):
@@ -84,15 +85,18 @@ def zone_map(zones: Zones, riders: Floats, refused: Floats, frame_by: Floats) ->
 
     marks = []
     for zone in np.argsort(zones.cells).tolist():  # An H3 index rises with its resolution.
+        lat, lon = np.array(zones.outline(zone)).T
+        across, down = (lon * squeeze - middle_x) * scale, (middle_y - lat) * scale
         corners = (
-            f"{MAP_SIZE / 2 + (lon * squeeze - middle_x) * scale:.1f},{MAP_SIZE / 2 - (lat - middle_y) * scale:.1f}"
-            for lat, lon in zones.outline(zone)
+            f"{MAP_SIZE / 2 + a:.1f},{MAP_SIZE / 2 + b:.1f}" for a, b in zip(across, down, strict=True)
         )
+        # The largest zones have the fewest riders, and would otherwise be all that the eye takes in.
+        strength = min(float(riders[zone] / riders.mean()) ** 0.5, 1.0)
         share = float(refused[zone] / max(riders[zone], 1e-9))
         title = (
             f"{zones.lat[zone]:.3f}, {zones.lon[zone]:.3f}: {share:.0%} of {riders[zone]:,.0f} riders a day"
         )
-        marks.append(Mark(zones.name(zone), "M" + "L".join(corners) + "Z", title, share))
+        marks.append(Mark(zones.name(zone), "M" + "L".join(corners) + "Z", title, share, strength))
     return marks
 
 

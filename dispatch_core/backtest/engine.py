@@ -133,7 +133,7 @@ def assign(state: State, row: int, driver: int, km: float, now: int, expected_tr
 def dispatch(state: State, table: AskTable, start: int, end: int, in_reach: Ints) -> None:
     """Follow the asks of some riders, in order.
 
-    If `in_reach` has rows, [rider, pool] is set to 1 where the rider found a free driver of that pool in reach.
+    If `in_reach` has rows, [rider, pool] is set where the rider found a free driver of that pool in reach.
     """
     for row in range(start, end):
         now, ask = state.riders[row].at, table.asks[row]

@@ -14,8 +14,8 @@ from dispatch_core.backtest.table import COLUMNS, cells_of, name_of
 from dispatch_core.market import Market
 
 _COLOURS = (
-    "#0b6bcb", "#e08a00", "#14967f", "#9356c4", "#d1495b", "#5fb0e8", "#8a6d3b", "#7aa620", "#d873b5", "#35507a",
-    "#b9a100", "#8c2f39",
+    "#0b6bcb", "#e08a00", "#14967f", "#9356c4", "#d1495b", "#5fb0e8", "#8a6d3b", "#7aa620", "#d873b5",
+    "#35507a", "#b9a100", "#8c2f39",
 )  # fmt: skip
 _FIXED_COLOURS = {"nearest": "#7b8594", "requests": "#1c2330", "expected": "#e08a00", "actual": "#0b6bcb"}
 

@@ -46,16 +46,8 @@ def play_batches(
     for now, start, end in zip(batches.tolist(), oldest.tolist(), newest.tolist(), strict=True):
         riders, free, km, profit = _offers(state, table.asks, start, end, now)
         if len(free):
-            _settle(
-                state,
-                table.asks,
-                riders,
-                free,
-                km,
-                profit,
-                *linear_sum_assignment(profit, maximize=True),
-                now,
-            )
+            rows, columns = linear_sum_assignment(profit, maximize=True)
+            _settle(state, table.asks, riders, free, km, profit, rows, columns, now)
     return state
 
 

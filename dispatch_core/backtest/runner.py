@@ -134,10 +134,10 @@ class Contest:
     @cached_property
     def _reach_km(self) -> dict[int | None, float]:
         """Tuned for each kind of day, on the same history days as the plan."""
-        kinds = {self.planner.kind_for(weekday_of(day.number)) for day in self.days} - {None}
+        kinds = {self.planner.kind_for(weekday_of(day.number)) for day in self.days}
         reach_km: dict[int | None, float] = {None: self.market.reach_km}
         dispatcher = Dispatcher(self.market, None)
-        for kind in kinds:
+        for kind in (kind for kind in kinds if kind is not None):
             history = [(day, day.asks(dispatcher, 0)) for day in self.planner.replayed_days(kind)]
             reach_km[kind] = tuned_reach_km(history, self.fleet, self.market.seed)
         return reach_km

@@ -54,6 +54,9 @@ def model_day(requests: Floats, city: City, market: Market) -> DayModel:
         arrival = arrival_by_lag(km[:, None] * market.empty_s_per_km, slot_s)
         return Arcs(source, target, slot, -cost_per_km * km, arrival)
 
+    origin: Ints
+    slot: Ints
+    quotas: Floats
     if roaming:
         slot, origin, neighbour = np.nonzero(np.broadcast_to(city.reachable, (slots, *city.reachable.shape)))
         when, source, target = np.nonzero(_moves(requests, city))

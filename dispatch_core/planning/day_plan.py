@@ -94,7 +94,7 @@ def _accepted_share(model: DayModel, flow: Floats, duals: Floats, city: City, ma
         served = flow[pickups : pickups + len(types.slot)]
         start, end, margin = zones + origin, destination, city.margin[origin, destination]
     else:
-        served = np.bincount(model.pickup_type, flow[:pickups], len(types.slot))
+        served = np.asarray(np.bincount(model.pickup_type, flow[:pickups], len(types.slot)), np.float64)
         empty_km = city.pickup_km[origin, 0] + city.between_km[destination, origin]
         mean_s += empty_km * market.empty_s_per_km
         start = end = origin
@@ -102,6 +102,6 @@ def _accepted_share(model: DayModel, flow: Floats, duals: Floats, city: City, ma
     whole, part = np.divmod(slot + mean_s / (market.slot_minutes * 60), 1)
     early, padded = np.minimum(whole.astype(np.int64), slots), np.pad(duals, ((0, 2), (0, 0)))
     after = padded[early, end] * (1 - part) + padded[early + 1, end] * part
-    accept = (margin + after > duals[slot, start]).astype(np.float64).reshape(slots, zones, zones)
+    accept: Floats = (margin + after > duals[slot, start]).astype(np.float64).reshape(slots, zones, zones)
     accept[types.slot, types.origin, types.destination] = (served / types.requests).clip(0, 1)
     return accept

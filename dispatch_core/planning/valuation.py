@@ -1,8 +1,8 @@
 """Correcting the LP's values against replayed days.
 
 The LP knows every rider's coming and sends each driver just where they are needed, so it thinks too well of
-remote zones. A real driver who is left there waits, and then wanders. Here V is measured as the LP defines it,
-the worth of one more free driver: a ghost driver waits at a few spots of every zone while the replayed
+remote zones. A real driver who is left there waits, and then wanders. Here V is measured as the LP defines
+it, the worth of one more free driver: a ghost driver waits at a few spots of every zone while the replayed
 riders go by, backward in time. Each rider adds to a ghost's worth what the ghost would have gained over the
 driver who was really sent,
 
@@ -30,7 +30,7 @@ from dispatch_core.planning.rehearsal import Rehearsal
 _TICK_S = 60
 _GHOSTS = 6
 _STEP = 0.7
-"""How far the values move toward each measurement. The policy changes with them, so a whole step overshoots."""
+"""How far the values move toward a measurement. The policy moves too, so a whole step overshoots."""
 _BLUR_S = 1800
 
 _RIDER = np.dtype(

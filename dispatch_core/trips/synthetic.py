@@ -90,4 +90,4 @@ def _places(use: str, count: int, random: np.random.Generator) -> tuple[Floats, 
     north_km, east_km, spread_km = districts[random.integers(len(districts), size=count)].T
     lat = CENTRE[0] + random.normal(north_km, spread_km) / _KM_PER_DEGREE
     lon = CENTRE[1] + random.normal(east_km, spread_km) / (_KM_PER_DEGREE * np.cos(np.radians(CENTRE[0])))
-    return lat.round(6), lon.round(6)
+    return np.round(lat, 6), np.round(lon, 6)

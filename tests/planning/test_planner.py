@@ -32,14 +32,22 @@ def round_trips():
     return along_a_street(at, where, where, 600, np.where(where == 0, 20, 5))
 
 
-@pytest.mark.parametrize("mode", ["roaming", "docked"])
-def test_two_drivers_are_planned_to_spend_the_day_on_the_better_fare(mode):
+@pytest.mark.parametrize(
+    ("mode", "rides_an_hour", "margins"),
+    [
+        ("roaming", [6, 6], [20, 20]),
+        # One driver's dock is 1.2 km from the better riders: 234 s and 0.468 each way.
+        ("docked", [6, 3600 / (600 + 2 * 234)], [20, 20 - 2 * 0.468]),
+    ],
+)
+def test_two_drivers_are_planned_to_spend_the_day_on_the_better_fare(mode, rides_an_hour, margins):
     plan = street_plan(round_trips(), mode=mode)
     (day,), good, poor = plan.days, *(plan.zones.pool_of(cell_of(north(km), 20)) for km in (0, 1.2))
-    assert day.lp_bound == pytest.approx(2 * 24 * 6 * 20, rel=0.04)
-    assert day.accept[2:22, good, good].mean() == pytest.approx(12 / 30, abs=0.03)
+    hourly = np.multiply(rides_an_hour, margins)
+    assert day.lp_bound == pytest.approx(24 * hourly.sum(), rel=0.04)
+    assert day.accept[2:22, good, good].mean() == pytest.approx(sum(rides_an_hour) / 30, abs=0.03)
     assert day.accept[2:22, poor, poor].mean() < 0.02
-    assert -np.diff(day.mean_value)[2:22] == pytest.approx(6 * 20, rel=0.05)
+    assert -np.diff(day.mean_value)[2:22] == pytest.approx(hourly.mean(), rel=0.05)
 
 
 def test_values_do_not_fall_to_nothing_when_the_service_day_turns():
