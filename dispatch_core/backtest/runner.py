@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from dispatch_core.backtest.engine import State
 from dispatch_core.backtest.rivals import BATCH_S, play_batches, tuned_reach_km
 from dispatch_core.backtest.scores import Result, Tally
 from dispatch_core.backtest.splits import by_day
+from dispatch_core.backtest.world import World
 from dispatch_core.clock import DAY_S, ServiceClock, weekday_of
 from dispatch_core.errors import SettingsError
 from dispatch_core.fleet.ask_table import AskTable, by_distance
@@ -67,9 +68,7 @@ def run_backtest(
     """Nothing but `train` is learned from or tuned on. Keeping the two apart is the caller's business."""
     say, clock = progress or (lambda _: None), ServiceClock(market.require_timezone(), market.day_start_hour)
     planner = Planner(train, market, say)
-    days = [
-        Day.prepare(number, trips, market, planner.world) for number, trips in by_day(test, clock).items()
-    ]
+    days = prepare_days(test, market, planner.world)
     weekdays = {weekday_of(day.number) for day in days}
     plan_for = cache(partial(planner.plan, weekdays=weekdays))
     seeds, length = range(market.seed, market.seed + setup.seeds), _length_in_days(test, clock)
@@ -77,7 +76,7 @@ def run_backtest(
     results, tallies = [], []
     for fleet in setup.fleets:
         plan = plan_for(fleet if setup.plan_drivers is None else (setup.plan_drivers,) * 24)
-        contest = Contest(planner, plan, market, fleet, days, seeds)
+        contest = Contest(planner, plan, market, fleet)
         advised = {
             name: name == "nearest-advised" or (setup.rebalance and name in _FOLLOW_THE_PLAN)
             for name in ALL_POLICIES
@@ -85,7 +84,7 @@ def run_backtest(
         counted = {}
         for name in dict.fromkeys(["nearest", *setup.policies]):
             say(f"Playing {name} with {max(fleet):,} drivers")
-            counted[name] = contest.play(name, advised=advised[name])
+            counted[name] = contest.play(name, days, seeds, advised=advised[name])
         bound = _lp_bound(plan, days) if plan.drivers == fleet else None
         for name in dict.fromkeys(setup.policies):
             results.append(
@@ -96,6 +95,12 @@ def run_backtest(
     return Backtest(results, tallies, planner.world.zones, length, len(test), setup.seeds, unplanned)
 
 
+def prepare_days(trips: Trips, market: Market, world: World) -> list[Day]:
+    """Each service day of some trips."""
+    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    return [Day.prepare(number, own, market, world) for number, own in by_day(trips, clock).items()]
+
+
 @dataclass(frozen=True, eq=False)
 class Contest:
     """One fleet and one plan, for every policy alike."""
@@ -104,17 +109,16 @@ class Contest:
     plan: Plan
     market: Market
     fleet: tuple[int, ...]
-    days: Sequence[Day]
-    seeds: range
+    _reach_km: dict[int, float] = field(default_factory=dict)
 
-    def play(self, name: str, *, advised: bool = False) -> Tally:
+    def play(self, name: str, days: Sequence[Day], seeds: range, *, advised: bool = False) -> Tally:
         """Every day with every seed."""
         policy = "nearest" if name in RIVALS else name
         dispatcher = Dispatcher(self.market.model_copy(update={"policy": policy}), self.plan)
         tally = Tally(len(self.plan.zones))
-        for day in self.days:
+        for day in days:
             table = None
-            for seed in self.seeds:
+            for seed in seeds:
                 if table is None or policy not in ("nearest", "greedy"):  # These two draw nothing.
                     table = day.asks(dispatcher, seed)
                 tally.add(day, table, self._run(name, advised, day, table, seed), seed)
@@ -128,19 +132,18 @@ class Contest:
                 day, table, self.fleet, seed, BATCH_S if name == "batch" else _QUEUE_PATIENCE_S
             )
         if name == "nearest-tuned":
-            table = by_distance(table, self._reach_km[self.planner.kind_for(weekday_of(day.number))])
+            table = by_distance(table, self._tuned_reach_km(day))
         return day.play(table, self.fleet, seed)
 
-    @cached_property
-    def _reach_km(self) -> dict[int | None, float]:
+    def _tuned_reach_km(self, day: Day) -> float:
         """Tuned for each kind of day, on the same history days as the plan."""
-        kinds = {self.planner.kind_for(weekday_of(day.number)) for day in self.days}
-        reach_km: dict[int | None, float] = {None: self.market.reach_km}
-        dispatcher = Dispatcher(self.market, None)
-        for kind in (kind for kind in kinds if kind is not None):
-            history = [(day, day.asks(dispatcher, 0)) for day in self.planner.replayed_days(kind)]
-            reach_km[kind] = tuned_reach_km(history, self.fleet, self.market.seed)
-        return reach_km
+        if (kind := self.planner.kind_for(weekday_of(day.number))) is None:
+            return self.market.reach_km
+        if kind not in self._reach_km:
+            dispatcher = Dispatcher(self.market, None)
+            history = [(past, past.asks(dispatcher, 0)) for past in self.planner.replayed_days(kind)]
+            self._reach_km[kind] = tuned_reach_km(history, self.fleet, self.market.seed)
+        return self._reach_km[kind]
 
 
 def _length_in_days(trips: Trips, clock: ServiceClock) -> int:

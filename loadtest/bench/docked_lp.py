@@ -7,11 +7,9 @@ Both start from one fitted instance (KAD, occupation cut at an hour), and are ti
 
 import argparse
 import math
-import os
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
@@ -28,6 +26,7 @@ from dispatch_core.thesis.fitting import fit_model
 from dispatch_core.thesis.instance import DockedInstance
 from dispatch_core.thesis.occupation import OCCUPATION_FITS
 from dispatch_core.trips.reader import read_trips
+from loadtest.bench.data import real_log
 
 LIMIT_S = 3600
 TOLERANCE = 1e-4
@@ -46,9 +45,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="chooses the cabs and the training days")
     parser.add_argument("--occupation", choices=OCCUPATION_FITS, default="normal")
     given = parser.parse_args()
-    log = Path(os.environ.get("REDISPATCH_TEST_DATA", ""), "sf", "history.csv.gz")
-    if not log.is_file():
-        sys.exit("Set REDISPATCH_TEST_DATA to the folder that holds sf/history.csv.gz.")
+    log = real_log("sf/history.csv.gz")
     market, recipe = Market(timezone="America/Los_Angeles", seed=given.seed), Recipe()
     model = fit_model(recipe.sample(read_trips(log, market).trips, market), recipe.cell_deg)
     instance = model.instance("kad", given.occupation)
