@@ -16,8 +16,6 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from dispatch_core.fleet.protocol import Census, Decision, Reason, Trip
 from dispatch_core.plan import Plan
 
-SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
-
 _LATENCY_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 _PICKUP_S = (30, 60, 90, 120, 180, 240, 300, 360, 420, 480, 600, 900)
 _OCCUPATION_S = (120, 300, 450, 600, 900, 1200, 1500, 1800, 2700, 3600, 5400, 10800)
@@ -87,7 +85,7 @@ class WorkerMetrics:
 
     def render(self, plan: Plan | None, census: Census | None, wall_time: float) -> bytes:
         """The text of a scrape. Without a census, Redis is taken to be down."""
-        workers = MultiProcessCollector(None) if SHARED_FOLDER_VARIABLE in os.environ else self._registry  # type: ignore[no-untyped-call]
+        workers = MultiProcessCollector(None) if "PROMETHEUS_MULTIPROC_DIR" in os.environ else self._registry  # type: ignore[no-untyped-call]
         return generate_latest(_Families([*workers.collect(), *market_families(plan, census, wall_time)]))
 
 

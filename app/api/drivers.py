@@ -15,14 +15,14 @@ class Accepted(TypedDict):
     accepted: int
 
 
-@router.put("/drivers/{driver_id}", **open_to("driver", may_give=(400, 404)))
+@router.put("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
 async def report_position(driver_id: DriverId, body: Report, request: Request) -> DriverAnswer:
     """Come online, or report a position. A busy driver stays busy."""
     worker, at = context(request, body)
     return driver_answer(await worker.fleet.report([Position(driver_id, body.lat, body.lon)], at))
 
 
-@router.post("/drivers", **open_to("driver", may_give=(400,)))
+@router.post("/drivers", **open_to("driver"))
 async def report_positions(body: Reports, request: Request) -> Accepted:
     """Many reports in one call. If one is invalid, none is applied."""
     worker, at = context(request, body)
@@ -40,7 +40,7 @@ async def get_driver(driver_id: DriverId, request: Request) -> DriverAnswer:
     return driver_answer(await worker.fleet.driver(driver_id, at))
 
 
-@router.delete("/drivers/{driver_id}", **open_to("driver", may_give=(400, 404)))
+@router.delete("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
 async def go_offline(driver_id: DriverId, request: Request, body: Timed | None = None) -> DriverAnswer:
     """Go offline: at once if free, and after the current trip if busy."""
     worker, at = context(request, body)

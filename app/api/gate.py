@@ -56,7 +56,7 @@ class Gate:
             status = response.status_code
 
         took_s = perf_counter() - started
-        route = path if direct else getattr(scope.get("route"), "path", "other")
+        route = path if direct else _route_of(scope)
         worker.metrics.answered(method if method in _METHODS else "other", route, status, took_s)
         if worker.settings.log_requests and (status != 200 or path not in probes.PATHS):
             fields = {"method": method, "route": route, "status": status, "ms": round(took_s * 1000, 2)}
@@ -131,7 +131,7 @@ def problem_of(error: Exception, scope: Scope) -> ProblemError:
     if isinstance(error, RequestValidationError):
         return invalid(error.errors(), skip=1)
     if isinstance(error, HTTPException):
-        return ProblemError(error.status_code, error.detail, headers=error.headers)
+        return _http_problem(error, scope)
     if isinstance(error, RefusalError):
         return at_fault(404 if isinstance(error, UnknownError) else 409, error.field, str(error))
     if isinstance(error, StoreError):
@@ -139,6 +139,20 @@ def problem_of(error: Exception, scope: Scope) -> ProblemError:
         return unavailable("Redis is out of reach. The call may have taken effect, and is safe to repeat.")
     logger.error("request_failed", exc_info=error, extra={"fields": _ids(scope)})
     return ProblemError(500, "The service failed. Its log has the cause.")
+
+
+def _http_problem(error: HTTPException, scope: Scope) -> ProblemError:
+    if error.status_code == 400:
+        return at_fault(422, "body", "is not JSON in UTF-8")
+    headers = error.headers
+    # Starlette names the methods of only one of a path's routes.
+    if error.status_code == 405 and (methods := scope["app"].openapi()["paths"].get(_route_of(scope))):
+        headers = {"Allow": ", ".join(sorted(methods)).upper()}
+    return ProblemError(error.status_code, error.detail, headers=headers)
+
+
+def _route_of(scope: Scope) -> str:
+    return getattr(scope.get("route"), "path", "other")
 
 
 def _ids(scope: Scope) -> dict[str, str]:

@@ -62,6 +62,9 @@ class FleetAnswer(TypedDict):
     market: str
     at: Time
     replay: bool
+    mode: str
+    release: str
+    silent_after_s: float
     policy: str
     plan_version: str | None
     free: int
@@ -116,6 +119,9 @@ async def get_fleet(
         "market": worker.market.name,
         "at": iso(census.now),
         "replay": worker.settings.replay,
+        "mode": worker.market.mode,
+        "release": worker.market.release,
+        "silent_after_s": worker.market.silent_after_s,
         "policy": worker.market.policy,
         "plan_version": worker.plan_version,
         "free": counts["free"],

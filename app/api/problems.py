@@ -60,11 +60,9 @@ def invalid(errors: Sequence[Mapping[str, Any]], *, skip: int = 0) -> ProblemErr
 
 
 _MEANINGS = {
-    400: "The body cannot be read.",
     401: "The key is missing or unknown.",
     403: "The key's role may not make this call.",
     404: "There is no such thing.",
-    408: "The body did not arrive in time.",
     409: "The present state rules the call out.",
     413: "The body is too large.",
     422: "A field is invalid.",

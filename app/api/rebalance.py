@@ -41,7 +41,7 @@ async def get_advice(request: Request) -> Advice:
     return await _advice(*context(request))
 
 
-@router.post("/drivers/{driver_id}/move", **open_to("driver", may_give=(400, 404, 409)))
+@router.post("/drivers/{driver_id}/move", **open_to("driver", may_give=(404, 409)))
 async def accept_move(driver_id: DriverId, request: Request, body: Destination | None = None) -> DriverAnswer:
     """A free driver sets off, and counts toward the target's zone until they arrive or the move expires.
 

@@ -12,7 +12,7 @@ from app.store.record import recent_decisions
 
 router = guarded_router("trips")
 
-_PROBLEMS = (400, 404, 409)
+_PROBLEMS = (404, 409)
 
 
 class Decisions(TypedDict):

@@ -118,4 +118,7 @@ class Worker:
             else:
                 self.dispatcher = Dispatcher(self.market, plan)
                 logger.info("plan_adopted", extra={"fields": {"plan_version": version}})
+                if plan.mode != self.market.mode:
+                    modes = {"plan_mode": plan.mode, "service_mode": self.market.mode}
+                    logger.warning("plan_mode_differs", extra={"fields": modes})
                 return

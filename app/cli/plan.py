@@ -67,6 +67,8 @@ def plan(
     if not logs and not from_service:
         raise SettingsError("There is nothing to plan from: name a trip log, or pass --from-service.")
     zone, _ = market.require_timezone(), market.require_drivers()
+    if serve_all:
+        note("The plan is tuned to refuse nobody. The service needs --serve-all too.")
     wall_time = None if daily is None else parse_wall_time(daily)
 
     with ExitStack() as stack:

@@ -52,8 +52,8 @@ def _row(trip: Trip, market: Market) -> list[object]:
         _as_text(decision.driver_id) if served and decision.driver_id else None,
         datetime.fromtimestamp(request.at, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
         duration_s,
-        *request[2:6],
-        round(trip.fare, 2),
+        *map(float, request[2:6]),
+        f"{trip.fare:.2f}",
         "true" if served else "false",
     ]
 

@@ -24,6 +24,7 @@ def serve(
     replay: Annotated[bool, Option("--replay", help="Let calls carry their own time, as `at`.")] = False,
     policy: Annotated[str | None, Option(help="The policy that decides. [default: reuse]")] = None,
     serve_all: options.ServeAll = False,
+    mode: options.Mode = None,
     release: Annotated[str | None, Option(help="reported or timed. [default: reported]")] = None,
     durable: Annotated[bool, Option("--durable", help="Answer only once disk and replicas have it.")] = False,
     allow_no_keys: Annotated[
@@ -37,7 +38,7 @@ def serve(
     """Serve the dispatch API, following the active plan."""
     settings = load_settings(
         config, host=host, port=port, workers=workers, replay=replay or None, policy=policy,
-        serve_all=serve_all or None, release=release, durable=durable or None,
+        serve_all=serve_all or None, mode=mode, release=release, durable=durable or None,
         allow_no_keys=allow_no_keys or None, timezone=timezone, redis_url=redis, data_dir=data_dir,
     )  # fmt: skip
     with (

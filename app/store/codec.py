@@ -25,7 +25,7 @@ def decode_driver(packed: bytes) -> Driver:
 
 def decode_trip(packed: bytes) -> Trip:
     stored = unpackb(packed)
-    dropoff, fare, _, pickup_lat, pickup_lon, own_fare = stored["ride"]
+    dropoff, fare, pickup_lat, pickup_lon, own_fare = stored["ride"]
     decisions = [
         Decision(at, verdict, nearby, step or None, plan_version or None, fallback or None, *assignment)
         for at, verdict, nearby, step, plan_version, fallback, *assignment in stored["decisions"]

@@ -12,7 +12,7 @@ from app.store.link import Link, pairs
 from app.store.scripts import fleet_scripts
 from dispatch_core.fleet import refusals
 from dispatch_core.fleet.ask import Ask
-from dispatch_core.fleet.protocol import Census, Driver, Outcome, Point, Position, Totals, Trip, loaded_cost
+from dispatch_core.fleet.protocol import Census, Driver, Outcome, Point, Position, Totals, Trip
 from dispatch_core.market import Market
 
 _DONE, _REPEAT, _UNKNOWN, _CONFLICT, _BEHIND = range(5)
@@ -24,7 +24,7 @@ class RedisFleet:
     """A `Fleet`. It keeps Redis's time, and heeds `at` only under the `replay` setting."""
 
     def __init__(self, link: Link, market: Market, settings: ServiceSettings) -> None:
-        self._link, self._market = link, market
+        self._link = link
         self._scripts = fleet_scripts(market, settings)
         self._pack = Packer().pack
 
@@ -44,8 +44,7 @@ class RedisFleet:
         request = ask.request
         ride = (
             encode_place(request.dropoff_lat, request.dropoff_lon, ask.dropoff_cell),
-            ask.fare, loaded_cost(request, self._market),
-            request.pickup_lat, request.pickup_lon, request.fare is not None,
+            ask.fare, request.pickup_lat, request.pickup_lon, request.fare is not None,
         )  # fmt: skip
         reply = await self._run("claim", at, (request.request_id, ride, _rest(ask, plan_version)), ask)
         trip = decode_trip(reply[1])

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, cast
 
 import hiredis
 from redis.asyncio.connection import AbstractConnection
-from redis.exceptions import AuthenticationError, NoScriptError, RedisError, ResponseError
+from redis.exceptions import AskError, AuthenticationError, NoScriptError, RedisError, ResponseError
 
 from app.service_settings import ServiceSettings
 from app.store.address import Address
@@ -26,6 +26,7 @@ _pack = cast(Callable[[tuple[Argument, ...]], bytes], hiredis.pack_command)
 
 _BATCH = 256
 _PATIENCE = 7
+_RECONNECT_PAUSE_S = 0.05  # Or an outage under load would be a storm of connections.
 
 
 class Link:
@@ -41,6 +42,7 @@ class Link:
         self._pump: asyncio.Task[None] | None = None
         self._silent_ticks = 0
         self._replicas = 0
+        self._pause_s = 0.0
 
     def call(self, *command: Argument) -> "asyncio.Future[Any]":
         """The reply to a command. Raises `StoreError`, or `NoScriptError` for a script that did not run."""
@@ -79,6 +81,8 @@ class Link:
     async def _run(self) -> None:
         connection = None
         try:
+            await asyncio.sleep(self._pause_s)
+            self._pause_s = _RECONNECT_PAUSE_S
             connection = await self.address.connect(self.prefix)
             await self._check(connection)
             while True:
@@ -88,15 +92,17 @@ class Link:
                 await self._wanted.wait()
         except (RedisError, OSError, StoreError) as error:
             if self._pump is asyncio.current_task():
-                kind = (
-                    StoreSetupError
-                    if isinstance(error, AuthenticationError | StoreSetupError)
-                    else StoreError
-                )
-                self._fail(kind(f"Redis at {self.address}: {str(error).rstrip('.')}."))
+                self._fail(self._explained(error))
         finally:
             if connection:
                 await connection.disconnect(nowait=True)
+
+    def _explained(self, error: Exception) -> StoreError:
+        cause = str(error).rstrip(".")
+        if isinstance(error, AskError):
+            cause = "the market's slot is moving to another node"
+        kind = StoreSetupError if isinstance(error, AuthenticationError | StoreSetupError) else StoreError
+        return kind(f"Redis at {self.address}: {cause}.")
 
     async def _exchange(self, connection: AbstractConnection, batch: list[_Call]) -> None:
         await connection.send_packed_command(b"".join([packed for packed, _ in batch]), check_health=False)

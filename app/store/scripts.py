@@ -45,7 +45,7 @@ def fleet_scripts(market: Market, settings: ServiceSettings) -> dict[str, Script
         "OVERDUE_AFTER_S": market.overdue_after_s,
         "REMEMBER_S": market.remember_requests_s,
         "EMPTY_S_PER_KM": market.empty_s_per_km,
-        "PICKUP_COST_PER_KM": market.cost_per_km * market.road_factor,
+        "COST_PER_KM": market.cost_per_km * market.road_factor,
         "EARTH_RADIUS_KM": EARTH_RADIUS_M / 1000,
         "RECORD_LIMIT": str(settings.record_limit),
         "RECORD_KEPT_S": (market.history_days + 2) * DAY_S,

@@ -148,9 +148,9 @@ class MemoryFleet:
         market = self._market
         self._totals[state] += 1
         if state == "completed":
-            pickup_cost = (trip.decisions[-1].pickup_km or 0) * market.road_factor * market.cost_per_km
+            km = (trip.decisions[-1].pickup_km or 0) + distance_km(*trip.request[2:6])
             self._totals["fares"] += trip.fare
-            self._totals["cost"] += protocol.loaded_cost(trip.request, market) + pickup_cost
+            self._totals["cost"] += km * market.road_factor * market.cost_per_km
         self._trips[trip.request.request_id] = ended = trip._replace(state=state, ended_at=at)
         return ended
 

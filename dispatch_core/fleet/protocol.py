@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from dispatch_core.fleet.ask import Ask, Request, Verdict
-from dispatch_core.geo import distance_km
-from dispatch_core.market import Market
 
 DriverState: TypeAlias = Literal["free", "busy", "offline"]
 TripState: TypeAlias = Literal["unmatched", "assigned", "completed", "cancelled", "expired"]
@@ -159,8 +157,3 @@ class Fleet(Protocol):
         """Free and busy drivers, in order of id: all, or any `limit` of them."""
 
     async def census(self, at: float | None) -> Census: ...
-
-
-def loaded_cost(request: Request, market: Market) -> float:
-    """What it costs to drive the rider."""
-    return distance_km(*request[2:6]) * market.road_factor * market.cost_per_km

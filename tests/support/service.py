@@ -10,7 +10,7 @@ import httpx
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.processes import REDISPATCH, environment, wait_for
+from tests.support.processes import REDISPATCH, ROOT, environment, wait_for
 
 
 class Service:
@@ -19,9 +19,9 @@ class Service:
     Unless told otherwise it is patient with Redis, so that a loaded machine causes no 503.
     """
 
-    def __init__(self, folder: Path, *flags: str, **settings: object) -> None:
+    def __init__(self, folder: Path, *flags: str, source: Path = ROOT, **settings: object) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self._flags = folder, flags
+        self.folder, self._flags, self._source = folder, flags, source
         self.settings = {"port": 0, "redis_timeout_s": 20} | settings
         self._log = folder / "serve.log"
 
@@ -29,8 +29,8 @@ class Service:
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
                 [*REDISPATCH, "serve", *self._flags],
-                cwd=self.folder, env=environment(self.settings), stdout=log, stderr=log,
-                start_new_session=True,
+                cwd=self.folder, env=environment(self.settings) | {"PYTHONPATH": str(self._source)},
+                stdout=log, stderr=log, start_new_session=True,
             )  # fmt: skip
         try:
             self.url = wait_for(self._address, "the service to listen")

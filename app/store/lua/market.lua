@@ -25,9 +25,13 @@ if not now then
   now = time[1] + time[2] / 1e6
 end
 
+local function distance_km(lat1, lon1, lat2, lon2)
+  local north, east = math.sin(math.rad(lat2 - lat1) / 2), math.sin(math.rad(lon2 - lon1) / 2)
+  local haversine = north * north + math.cos(math.rad(lat1)) * math.cos(math.rad(lat2)) * east * east
+  return 2 * EARTH_RADIUS_KM * math.asin(math.min(haversine, 1) ^ 0.5)
+end
+
 -- A place is {cell, lat, lon, snapped lat, snapped lon}.
 local function drive_s(from, to)
-  local north, east = math.sin(math.rad(to[4] - from[4]) / 2), math.sin(math.rad(to[5] - from[5]) / 2)
-  local haversine = north * north + math.cos(math.rad(from[4])) * math.cos(math.rad(to[4])) * east * east
-  return math.floor(2 * EARTH_RADIUS_KM * math.asin(math.min(haversine, 1) ^ 0.5) * EMPTY_S_PER_KM + 0.5)
+  return math.floor(distance_km(from[4], from[5], to[4], to[5]) * EMPTY_S_PER_KM + 0.5)
 end

@@ -4,10 +4,10 @@
 --   <prefix>ended       sorted set of the trips that hold no driver, by when they are forgotten
 --   <prefix>record      stream of 'decision' or 'end' -> the trip as it then stood
 --
--- A ride is {drop-off place, fare, the loaded drive's cost, pickup lat, pickup lon, own fare?}.
+-- A ride is {drop-off place, fare, pickup lat, pickup lon, own fare?}.
 -- A decision is a dispatch_core.fleet.protocol.Decision, with false for None.
 
-local DROPOFF, FARE, LOADED_COST = 1, 2, 3
+local DROPOFF, FARE, PICKUP_LAT, PICKUP_LON = 1, 2, 3, 4
 local DECIDED_AT, DRIVER, PICKUP_KM = 1, 7, 8
 
 -- Trips are forgotten by the market's clock, which a key's time to live would not follow.
@@ -49,9 +49,10 @@ local function end_trip(trip, state, at)
   trip.state, trip.ended_at = state, at
   redis.call('HINCRBY', totals, state, '1')
   if state == 'completed' then
-    local pickup_cost = last_decision(trip)[PICKUP_KM] * PICKUP_COST_PER_KM
-    redis.call('HINCRBYFLOAT', totals, 'fares', trip.ride[FARE])
-    redis.call('HINCRBYFLOAT', totals, 'cost', trip.ride[LOADED_COST] + pickup_cost)
+    local ride = trip.ride
+    local loaded_km = distance_km(ride[PICKUP_LAT], ride[PICKUP_LON], ride[DROPOFF][2], ride[DROPOFF][3])
+    redis.call('HINCRBYFLOAT', totals, 'fares', ride[FARE])
+    redis.call('HINCRBYFLOAT', totals, 'cost', (last_decision(trip)[PICKUP_KM] + loaded_km) * COST_PER_KM)
   end
   return save_trip(trip, 'end')
 end

@@ -1,0 +1,64 @@
+import csv
+import io
+
+from app.cli.record_log import write_record
+from app.service_settings import ServiceSettings
+from app.store.fleet import RedisFleet
+from dispatch_core.fleet.ask import Request
+from dispatch_core.fleet.protocol import Position
+from dispatch_core.market import Market
+from dispatch_core.policies.dispatcher import Dispatcher
+
+T, DAY = 1_700_000_000, 86_400
+
+
+def ask(request_id):
+    return Dispatcher(Market(), None).ask(Request(request_id, T, 50.01, 8.0, 50.02, 8.0, 12.5))
+
+
+async def exported(link, days=None):
+    await write_record(link, Market(), file := io.StringIO(), days)
+    return list(csv.DictReader(io.StringIO(file.getvalue())))
+
+
+async def test_each_request_is_one_row_whatever_became_of_it(connect):
+    fleet = RedisFleet(link := connect(), Market(), ServiceSettings(replay=True))
+    await fleet.claim(ask("refused"), None, T)
+    await fleet.report([Position(name, 50.0, 8.0) for name in "abcd"], T)  # 217 s from the pickup
+    for name in ("done", "cancelled", "on the road", "done"):
+        await fleet.claim(ask(name), None, T)
+    await fleet.decline(ask("done"), None, "a", T + 10)
+    await fleet.cancel("cancelled", T + 20)
+    await fleet.claim(ask("ended at once"), None, T + 30)
+    await fleet.complete("ended at once", None, None, T + 31)
+    await fleet.complete("done", None, None, T + 10 + 217 + 400)
+
+    rows = await exported(link)
+    assert sorted(
+        (row["request_id"], row["vehicle_id"], row["duration_s"], row["served"]) for row in rows
+    ) == [
+        ("cancelled", "", "", "false"),
+        ("done", "d", "400", "true"),
+        ("ended at once", "a", "", "true"),
+        ("on the road", "c", "", "true"),
+        ("refused", "", "", "false"),
+    ]
+    assert ",".join(rows[0].values()) == "done,d,2023-11-14T22:13:20.000Z,400,50.01,8.0,50.02,8.0,12.50,true"
+
+
+async def test_an_id_used_again_on_another_day_is_another_row_and_old_days_can_be_left_out(connect):
+    fleet = RedisFleet(link := connect(), Market(), ServiceSettings(replay=True))
+    for day in (0, 2, 4):
+        await fleet.claim(ask("daily"), None, T + day * DAY)
+    assert (len(await exported(link)), len(await exported(link, days=3))) == (3, 2)
+
+
+async def test_ids_stay_text_in_a_spreadsheet(connect):
+    fleet = RedisFleet(link := connect(), Market(), ServiceSettings(replay=True))
+    risky, plain = (
+        ["=1+1", " @SUM(A1)", "-x", "007", "1e5", "3-4", "'quoted"],
+        ["r-17", "4f2a", 'a,"b"', "Zoë"],
+    )
+    for name in risky + plain:
+        await fleet.claim(ask(name), None, T)
+    assert {row["request_id"] for row in await exported(link)} == {*plain, *(f"'{name}" for name in risky)}

@@ -1,0 +1,167 @@
+"""What becomes of drivers and trips, in both fleets, against times worked out by hand.
+
+0.01° of latitude is 1.1123 km. At 1.3 road km for each and 24 km/h, that is 217 s, empty or loaded.
+"""
+
+import pytest
+
+from app.service_settings import ServiceSettings
+from app.store.fleet import RedisFleet
+from dispatch_core.fleet.ask import Request
+from dispatch_core.fleet.memory import MemoryFleet
+from dispatch_core.fleet.protocol import Position
+from dispatch_core.fleet.refusals import ConflictError, UnknownError
+from dispatch_core.market import Market
+from dispatch_core.policies.dispatcher import Dispatcher
+
+T = 1_700_000_000
+STAND, PICKUP, DROPOFF = (50.00, 8.0), (50.01, 8.0), (50.02, 8.0)
+FREE_AT = T + 217 + 216  # The trip's 216.9 s are cut to whole seconds.
+HOUR = 3600
+
+
+def ask(request_id, fare=None):
+    return Dispatcher(Market(), None).ask(Request(request_id, T, *PICKUP, *DROPOFF, fare))
+
+
+async def match(fleet, request_id, at):
+    return (await fleet.claim(ask(request_id), None, at)).trip.decisions[0].driver_id
+
+
+async def decline(fleet, driver_id, at):
+    return (await fleet.decline(ask("r"), None, driver_id, at)).trip.decisions[-1].driver_id
+
+
+@pytest.fixture(params=["memory", "redis"])
+def fleet_with(request, connect):
+    """Makes a fleet with one driver for each letter, the first at the stand and the others behind."""
+
+    async def make(letters, **settings):
+        market, replay = Market(**settings), ServiceSettings(replay=True)
+        fleet = MemoryFleet(market) if request.param == "memory" else RedisFleet(connect(), market, replay)
+        await fleet.report([Position(name, STAND[0] - n * 1e-5, 8.0) for n, name in enumerate(letters)], T)
+        return fleet
+
+    return make
+
+
+async def test_a_completed_trip_frees_its_driver_at_the_drop_off_and_is_measured(fleet_with):
+    fleet = await fleet_with("a")
+    (decision,) = (await fleet.claim(ask("r", fare=10), None, T)).trip.decisions
+    assert (decision.pickup_eta_s, decision.expected_free_at) == (217, FREE_AT)
+    assert await match(fleet, "other", T + 1) is None
+
+    assert (await fleet.complete("r", None, None, T + 500)).trip.occupation_s == 500
+    driver, totals = await fleet.driver("a", T + 799), (await fleet.census(None)).totals
+    assert (driver.state, driver.point) == ("free", DROPOFF)
+    assert (totals.fares, totals.cost) == (10, pytest.approx(2 * 1.1123 * 1.3 * 0.30, abs=1e-3))
+
+
+async def test_a_repeated_or_late_call_leaves_the_drivers_newer_trip_alone(fleet_with):
+    fleet = await fleet_with("a")
+    await match(fleet, "done", T)
+    await fleet.complete("done", None, None, T + 1)
+    await match(fleet, "called off", T + 2)
+    await fleet.cancel("called off", T + 3)
+    await match(fleet, "new", T + 4)
+
+    assert not (await fleet.complete("done", None, None, T + 5)).changed
+    assert not (await fleet.cancel("called off", T + 5)).changed
+    with pytest.raises(ConflictError):
+        await fleet.complete("called off", None, None, T + 5)
+    await fleet.report([Position("a", *STAND)], T + 6)
+    assert (await fleet.driver("a", None)).request_id == "new"
+
+
+async def test_a_request_gets_its_first_answer_for_a_day_and_is_then_forgotten(fleet_with):
+    fleet = await fleet_with("a")
+    await match(fleet, "r", T)
+    await fleet.complete("r", None, None, T + 60)
+    assert await match(fleet, "r", T + 24 * HOUR - 1) == "a"
+    with pytest.raises(ConflictError):
+        await fleet.claim(ask("r", fare=3), None, None)
+    with pytest.raises(UnknownError):
+        await fleet.trip("r", T + 24 * HOUR)
+
+
+async def test_a_driver_is_offered_until_silent_for_five_minutes(fleet_with):
+    fleet = await fleet_with("ab")
+    assert await match(fleet, "in time", T + 299) == "a"
+    assert await match(fleet, "too late", T + 300) is None
+    await fleet.report([Position("b", *STAND)], T + 301)
+    assert await match(fleet, "heard again", None) == "b"
+
+
+async def test_no_silent_driver_is_offered_when_more_fall_silent_than_one_sweep_takes(fleet_with):
+    fleet = await fleet_with([f"d{number}" for number in range(700)])
+    assert await match(fleet, "r", T + 300) is None
+
+
+async def test_a_declined_trip_goes_to_each_other_driver_once(fleet_with):
+    fleet = await fleet_with("abc")
+    await match(fleet, "r", T)
+    assert [await decline(fleet, name, T + 1) for name in "aabac"] == ["b", "b", "c", "c", None]
+    assert await match(fleet, "r", T + 2) == "a", "the first answer stands"
+    assert await match(fleet, "next", T + 2) == "a"
+
+
+async def test_an_unnamed_decline_is_a_repeat_for_fifteen_seconds(fleet_with):
+    fleet = await fleet_with("abc")
+    await match(fleet, "r", T)
+    assert [await decline(fleet, None, T + after_s) for after_s in (1, 15, 16)] == ["b", "b", "c"]
+
+
+async def test_a_driver_who_declined_cannot_complete_the_trip(fleet_with):
+    fleet = await fleet_with("ab")
+    await match(fleet, "r", T)
+    await decline(fleet, "a", T)
+    with pytest.raises(ConflictError):
+        await fleet.complete("r", "a", None, T)
+
+
+async def test_a_driver_who_leaves_mid_trip_finishes_it_and_then_is_offline(fleet_with):
+    fleet = await fleet_with("a")
+    await match(fleet, "r", T)
+    assert (await fleet.leave("a", T + 1)).state == "busy"
+    await fleet.report([Position("a", *PICKUP)], T + 2)
+    await fleet.complete("r", None, None, T + 3)
+    assert (await fleet.driver("a", None)).state == "offline"
+    assert await match(fleet, "next", None) is None
+
+
+async def test_an_overdue_trip_expires_and_its_driver_is_offline_until_heard_from(fleet_with):
+    fleet = await fleet_with("a")
+    await match(fleet, "r", T)
+    assert (await fleet.trip("r", FREE_AT + 3 * HOUR - 1)).state == "assigned"
+    assert (await fleet.trip("r", FREE_AT + 3 * HOUR)).state == "expired"
+    assert (await fleet.driver("a", None)).state == "offline"
+    assert (await fleet.report([Position("a", *STAND)], None)).state == "free"
+
+
+@pytest.mark.parametrize(
+    ("mode", "free_at", "where"), [("roaming", FREE_AT, DROPOFF), ("docked", FREE_AT + 434, STAND)]
+)
+async def test_timed_release_frees_a_driver_who_reports_nothing(fleet_with, mode, free_at, where):
+    fleet = await fleet_with("a", release="timed", mode=mode)
+    await match(fleet, "r", T)
+    assert (await fleet.driver("a", free_at - 1)).state == "busy"
+    assert (await fleet.driver("a", free_at))[1:3] == ("free", where)
+    assert (await fleet.trip("r", None)).occupation_s is None
+
+    assert await match(fleet, "much later", T + HOUR) == "a"
+    assert (await fleet.complete("r", None, None, T + HOUR)).trip.occupation_s == HOUR
+    assert (await fleet.driver("a", None)).request_id == "much later"
+
+
+async def test_a_move_ends_on_arrival_or_five_minutes_after_it_should_have(fleet_with):
+    fleet = await fleet_with("ab", silent_after_s=HOUR)
+    for name in "ab":
+        assert (await fleet.move(name, PICKUP, T)).goal_at == T + 217
+    assert (await fleet.report([Position("a", *PICKUP)], T + 200)).goal is None
+    assert (await fleet.move("b", PICKUP, T + 516)).goal_at == T + 217
+    assert (await fleet.driver("b", T + 517)).goal is None
+
+
+async def test_the_clock_never_runs_backward(fleet_with):
+    fleet = await fleet_with("a")
+    assert (await fleet.census(T - HOUR)).now == T
