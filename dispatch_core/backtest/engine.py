@@ -9,7 +9,7 @@ from dispatch_core.arrays import Floats, Ints, Records
 from dispatch_core.backtest.world import IDLE_LIMIT_S, cruise_target
 from dispatch_core.compiled import compiled
 from dispatch_core.fleet.ask_table import AskTable
-from dispatch_core.fleet.supply import NOBODY, Supply, arc_km, choose, nearest_in_cell, offer, withdraw
+from dispatch_core.fleet.supply import NOBODY, Supply, any_in_reach, arc_km, choose, offer, withdraw
 
 NEVER = 2**62
 QUARTER_S = 900
@@ -140,12 +140,9 @@ def dispatch(state: State, table: AskTable, start: int, end: int, in_reach: Ints
         if state.drivers[state.agenda[1]].due <= now:
             advance(state, now)
         for place in range(ask.area, ask.area_end if len(in_reach) else ask.area):
-            cell = state.supply.cells[table.cells[place]]
-            if (
-                cell.count
-                and nearest_in_cell(state.supply.drivers, cell.head, ask.x, ask.y, ask.z)[1] <= ask.reach_km
-            ):
-                in_reach[row, table.pools[place]] = 1
+            pool, cell = table.pools[place], table.cells[place]
+            if not in_reach[row, pool]:
+                in_reach[row, pool] = any_in_reach(state.supply, cell, ask.x, ask.y, ask.z, ask.reach_km)
         verdict, driver, km, _ = choose(state.supply, table, row)
         state.outcomes[row].verdict = verdict
         if driver != NOBODY:

@@ -1,6 +1,5 @@
 """Adding up runs of the simulator."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -45,7 +44,7 @@ class Result:
     earnings_p10: float
     earnings_p90: float
     earnings_gini: float
-    """Of each driver's profit in each day."""
+    """Of the drivers' mean daily profits."""
 
 
 @dataclass
@@ -53,8 +52,8 @@ class Tally:
     """Totals over the days and seeds of one policy with one fleet."""
 
     zones: int
-    profit_by_seed: dict[int, float] = field(default_factory=lambda: defaultdict(float))
-    earnings: list[Floats] = field(default_factory=list)
+    earnings: dict[int, Floats] = field(default_factory=dict)
+    """Each driver's profit, by seed."""
     occupied_s: float = 0.0
     on_duty_s: float = 0.0
     drawn: int = 0
@@ -73,8 +72,7 @@ class Tally:
         """Count one run."""
         outcomes, riders, fleet = end.outcomes, end.riders, end.drivers[:-1]
         served = outcomes["driver"] != NOBODY
-        self.profit_by_seed[seed] += float(fleet["profit"].sum())
-        self.earnings.append(fleet["profit"].copy())
+        self.earnings[seed] = self.earnings.get(seed, 0) + fleet["profit"]
         self.drawn += int(np.count_nonzero(outcomes["verdict"] == Verdict.FIRST_POOL))
 
         quarter = end.quarters[riders["at"] // QUARTER_S - end.rules["first_quarter"][0]]
@@ -106,11 +104,11 @@ class Tally:
         self, drivers: int, policy: str, rebalance: bool, days: int, nearest: "Tally", lp_bound: float | None
     ) -> Result:
         """`lp_bound` is for all the days together."""
-        profits = np.array(list(self.profit_by_seed.values()))
-        baseline = np.array([nearest.profit_by_seed[seed] for seed in self.profit_by_seed])
+        profits = np.array([earned.sum() for earned in self.earnings.values()])
+        baseline = np.array([nearest.earnings[seed].sum() for seed in self.earnings])
         comparable = bool((baseline > 0).all())
         requests, served, refused = self.by_hour.sum(axis=1).tolist()
-        earnings = np.sort(np.concatenate(self.earnings)) * len(self.earnings) / len(profits) / days
+        earnings = np.sort(np.concatenate(list(self.earnings.values()))) / days
         ranks = 2 * np.arange(len(earnings)) - len(earnings) + 1
         return Result(
             drivers=drivers,

@@ -1,7 +1,7 @@
 """The free drivers by cell, and the rule that chooses among them.
 
-`choose` looks at every driver of the area, so it is the plain statement of the rule. `supply.lua` reaches
-the same answer while looking at few.
+`supply.lua` applies the same rule in Redis. Both skip the cells that cannot win, and a test holds both to a
+look at every driver.
 """
 
 import math
@@ -20,7 +20,8 @@ NOBODY = -1
 _DRIVER = np.dtype(
     [(name, "f8") for name in "xyz"] + [(name, "i4") for name in ("cell", "rank", "previous", "next")]
 )
-_CELL = np.dtype([("head", "i4"), ("count", "i4")])
+_CELL = np.dtype([("head", "i4"), ("count", "i4"), ("low", "f8", 3), ("high", "f8", 3)])
+"""`low` and `high` are the corners of a box that has held every driver ever offered in the cell."""
 
 
 class Supply(NamedTuple):
@@ -38,6 +39,7 @@ def empty_supply(drivers: int, cells: int) -> Supply:
     """Room for so many drivers and cells, with nobody free."""
     supply = Supply(np.zeros(drivers, _DRIVER), np.zeros(cells, _CELL))
     supply.drivers["cell"] = supply.cells["head"] = NOBODY
+    supply.cells["low"], supply.cells["high"] = np.inf, -np.inf
     supply.drivers["rank"] = np.arange(drivers)
     return supply
 
@@ -50,8 +52,10 @@ def offer(supply: Supply, driver: int, cell: int, x: float, y: float, z: float) 
     entry.cell, entry.previous, entry.next = cell, NOBODY, head
     if head != NOBODY:
         supply.drivers[head].previous = driver
-    supply.cells[cell].head = driver
-    supply.cells[cell].count += 1
+    home = supply.cells[cell]
+    home.head, home.count = driver, home.count + 1
+    for axis, at in enumerate((x, y, z)):
+        home.low[axis], home.high[axis] = min(home.low[axis], at), max(home.high[axis], at)
 
 
 @compiled
@@ -76,7 +80,30 @@ def arc_km(chord_squared_m2: float) -> float:
 
 
 @compiled
-def nearest_in_cell(drivers: Records, head: int, x: float, y: float, z: float) -> tuple[int, float]:
+def _gap_km(cells: Records, cell: int, x: float, y: float, z: float) -> float:
+    """No driver of a cell is nearer to a point than this."""
+    home, m2 = cells[cell], 0.0
+    for axis, at in enumerate((x, y, z)):
+        m2 += max(home.low[axis] - at, at - home.high[axis], 0.0) ** 2
+    return math.sqrt(m2) / 1000 - 1e-6
+
+
+@compiled
+def any_in_reach(supply: Supply, cell: int, x: float, y: float, z: float, reach_km: float) -> bool:
+    """Whether a cell has a free driver within reach of a point."""
+    driver = supply.cells[cell].head
+    if driver == NOBODY or _gap_km(supply.cells, cell, x, y, z) > reach_km:
+        return False
+    while driver != NOBODY:
+        entry = supply.drivers[driver]
+        if (entry.x - x) ** 2 + (entry.y - y) ** 2 + (entry.z - z) ** 2 <= (1000 * reach_km) ** 2:
+            return True
+        driver = entry.next
+    return False
+
+
+@compiled
+def _nearest(drivers: Records, head: int, x: float, y: float, z: float) -> tuple[int, float]:
     """The nearest driver of the list that begins at `head`, and their kilometres from a point."""
     best, best_m2, driver = head, math.inf, head
     while driver != NOBODY:
@@ -105,23 +132,28 @@ def choose(supply: Supply, table: AskTable, row: int) -> tuple[int, int, float, 
 
     in_reach = False
     best, best_km, best_cost = NOBODY, 0.0, math.inf
-    drawn, drawn_km, drawn_cost, drawn_turn = NOBODY, 0.0, 0.0, ask.first_end
+    drawn, drawn_km, drawn_cost, drawn_turn = NOBODY, -1.0, 0.0, ask.first_end
     for place in range(ask.area, ask.area_end):
         cell, pool = supply.cells[table.cells[place]], table.pools[place]
         if cell.count == 0:
             continue
-        driver, km = nearest_in_cell(supply.drivers, cell.head, ask.x, ask.y, ask.z)
+        gap_km = _gap_km(supply.cells, table.cells[place], ask.x, ask.y, ask.z)
+        price = weight * table.values[ask.values + pool] if ask.values >= 0 else 0.0
+        turn = ask.first
+        while turn < ask.first_end and table.first[turn] != pool:
+            turn += 1
+        may_be_best = ask.has_terms and per_km * gap_km + price < best_cost
+        may_be_drawn = turn < drawn_turn or (turn == drawn_turn and gap_km < drawn_km)
+        if gap_km > ask.reach_km or (in_reach and not may_be_best and not may_be_drawn):
+            continue
+        driver, km = _nearest(supply.drivers, cell.head, ask.x, ask.y, ask.z)
         if km > ask.reach_km:
             continue
-        in_reach = True
-        price = weight * table.values[ask.values + pool] if ask.values >= 0 else 0.0
-        cost = per_km * km + price if ask.has_terms else math.inf
+        in_reach, cost = True, per_km * km + price if ask.has_terms else math.inf
         if cost < best_cost:
             best, best_km, best_cost = driver, km, cost
-        for turn in range(ask.first, min(drawn_turn + 1, ask.first_end)):
-            if table.first[turn] == pool and (turn < drawn_turn or km < drawn_km):
-                drawn, drawn_km, drawn_cost, drawn_turn = driver, km, cost, turn
-                break
+        if turn < drawn_turn or (turn == drawn_turn and km < drawn_km):
+            drawn, drawn_km, drawn_cost, drawn_turn = driver, km, cost, turn
 
     budget = ask.margin + weight * ask.value_after - ask.floor
     if drawn != NOBODY:

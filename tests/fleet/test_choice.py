@@ -1,4 +1,4 @@
-"""The Lua rule looks at few drivers, and must still choose as the compiled rule does, which looks at all."""
+"""The Lua rule and the compiled one look at few drivers, and must still choose as a look at all does."""
 
 import math
 
@@ -10,6 +10,7 @@ from app.store.fleet import RedisFleet
 from dispatch_core.fleet.ask import Area, Request, Terms, Verdict
 from dispatch_core.fleet.named_supply import NamedSupply
 from dispatch_core.fleet.protocol import Position
+from dispatch_core.geo import cell_of, distances_km, snap
 from dispatch_core.market import Market
 from dispatch_core.policies.dispatcher import Dispatcher
 
@@ -42,12 +43,34 @@ def near(rng, centre, spread):
     return lat, (lon + 180) % 360 - 180
 
 
+def by_the_book(ask, ids, spots, cells):
+    """The verdict and the driver, from the words of `Ask` and `Terms`. The ids are in order."""
+    pool_of = dict(zip(ask.area.cells, ask.area.pools, strict=True))
+    km = distances_km(ask.request.pickup_lat, ask.request.pickup_lon, *spots.T)
+    options = [(km[n], ids[n], pool_of[cells[n]]) for n in np.flatnonzero(km <= ask.reach_km)]
+    drawn = next((min(own) for pool in ask.first if (own := [o for o in options if o[2] == pool])), None)
+    if not options:
+        return Verdict.NOBODY_IN_REACH, None
+    if (terms := ask.terms) is None:
+        return (Verdict.FIRST_POOL, drawn[1]) if drawn else (Verdict.REFUSED, None)
+    weight = terms.scale / (1 + (sum(cell in pool_of for cell in cells) / terms.fade) ** 2)
+
+    def score(option):
+        worth = terms.value_after - terms.value_per_km * option[0] - terms.values[option[2]]
+        return terms.margin - terms.cost_per_km * option[0] + weight * worth
+
+    best = max(options, key=score)
+    if drawn and score(drawn) + weight * terms.head_start >= max(score(best), terms.floor):
+        return Verdict.FIRST_POOL, drawn[1]
+    return (Verdict.TERMS, best[1]) if score(best) > terms.floor else (Verdict.REFUSED, None)
+
+
 @pytest.mark.parametrize(
     ("centre", "drivers"),
     [((40.75, -73.98), 3000), ((69.65, 18.96), 600), ((-16.8, 179.999), 600), ((0.0, 0.0), 40)],
     ids=["crowded", "far north", "date line", "equator"],
 )
-async def test_redis_chooses_the_driver_that_a_look_at_everyone_does(connect, centre, drivers):
+async def test_both_fleets_choose_the_driver_that_a_look_at_everyone_does(connect, centre, drivers):
     rng, supply = np.random.default_rng(drivers), NamedSupply()
     fleet = RedisFleet(connect(), Market(), ServiceSettings())
     positions = [Position(f"d{n}", *near(rng, centre, rng.choice([0.001, 0.012]))) for n in range(drivers)]
@@ -55,10 +78,17 @@ async def test_redis_chooses_the_driver_that_a_look_at_everyone_does(connect, ce
     for driver_id, lat, lon in positions:
         supply.place(driver_id, (lat, lon))
 
+    positions.sort()
+    everyone = (
+        [position.driver_id for position in positions],
+        np.array([snap(lat, lon) for _, lat, lon in positions]),
+        [cell_of(lat, lon) for _, lat, lon in positions],
+    )
     verdicts = set()
     for number in range(150):
         ask = random_ask(rng, number, centre)
         verdict, driver_id, _, nearby = supply.choose(ask, passing_over=())
+        assert (verdict, driver_id) == by_the_book(ask, *everyone), number
         (decision,) = (await fleet.claim(ask, None, None)).trip.decisions
         assert (decision.verdict, decision.driver_id, decision.nearby) == (verdict, driver_id, nearby), number
         await fleet.cancel(ask.request.request_id, None)

@@ -4,9 +4,8 @@
 --   <prefix>free:<cell>   geo set of the drivers on offer in one cell
 --   <prefix>free          hash of cell -> how many they are
 --
--- `choose` gives the answers of dispatch_core.fleet.supply.choose, which looks at every driver. It skips
--- the cells that cannot win, and searches a crowded cell outward from the pickup, so its work hardly grows
--- with the fleet.
+-- `choose` gives the answers of dispatch_core.fleet.supply.choose. It skips the cells that cannot win, and
+-- searches a crowded cell outward from the pickup, so its work hardly grows with the fleet.
 
 local NOBODY_IN_REACH, REFUSED, FIRST_POOL, TERMS = 0, 1, 2, 3
 local free_counts = prefix .. 'free'
