@@ -12,7 +12,7 @@ from dataclasses import asdict
 from functools import cache
 from http.client import HTTPException
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import gevent
@@ -62,6 +62,11 @@ def _add_options(parser: LocustArgumentParser) -> None:
     add("--summary", "Write the replay's summary to this file, as JSON", include_in_web_ui=False)
 
 
+class _Dealt(NamedTuple):
+    due: float
+    at: float
+
+
 class Conductor:
     """Runs on the master, or in the only process."""
 
@@ -70,8 +75,7 @@ class Conductor:
         self._run: gevent.Greenlet[[], None] | None = None
         self._replay: Replay | None = None
         self._replied = Event()
-        self._due: dict[int, float] = {}
-        """Of the calls in flight, oldest first."""
+        self._in_flight: dict[int, _Dealt] = {}
 
     @property
     def is_over(self) -> bool:
@@ -89,12 +93,12 @@ class Conductor:
     def on_reply(self, msg: Message, **_: object) -> None:
         number, due, reply = msg.data
         # A reply may come after it was given up for lost, or from an earlier run.
-        if self._due.get(number) == due:
+        if number in self._in_flight and self._in_flight[number].due == due:
             self._settle(number, Reply(*reply))
 
     def _conduct(self) -> None:
         options: Any = self._environment.parsed_options
-        self._environment.process_exit_code, self._replay, self._due = _NOT_PLAYED, None, {}
+        self._environment.process_exit_code, self._replay, self._in_flight = _NOT_PLAYED, None, {}
         try:
             if not options.trips:
                 raise SettingsError("Name a trip log with --trips.")
@@ -115,10 +119,11 @@ class Conductor:
         while True:
             self._replied.clear()
             now = time.time()
-            while self._due and (oldest := next(iter(self._due.items())))[1] < now - _LOST_AFTER_S:
-                self._settle(oldest[0], Reply({}, "lost with its worker", 0, now - oldest[1]))
+            for number, (due, dealt_at) in list(self._in_flight.items()):
+                if dealt_at < now - _LOST_AFTER_S:
+                    self._settle(number, Reply({}, "lost with its worker", now - due, now - due))
             if dispatches := replay.take(now):
-                self._due |= {number: due for number, _, due in dispatches}
+                self._in_flight |= {number: _Dealt(due, now) for number, _, due in dispatches}
                 self._deal(dispatches, service)
             if replay.finished:
                 return
@@ -135,7 +140,7 @@ class Conductor:
 
     def _settle(self, number: int, reply: Reply) -> None:
         assert self._replay
-        del self._due[number]
+        del self._in_flight[number]
         self._replay.settle(number, reply)
         self._replied.set()
 

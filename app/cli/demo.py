@@ -1,5 +1,6 @@
 """`redispatch demo`: the whole product in one command."""
 
+import asyncio
 import signal
 import tempfile
 import time
@@ -59,7 +60,7 @@ def demo(
         config, drivers=drivers, timezone=timezone, zones=zones, date_order=date_order, port=port,
         workers=workers,
     )  # fmt: skip
-    with _until_stopped(), ExitStack() as stack:
+    with ExitStack() as stack, _until_stopped():
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="redispatch-demo-")))
         # A real deployment's Redis, folder, host and keys are deliberately left behind.
         own = ServiceSettings(
@@ -99,15 +100,24 @@ def _city(market: Market, logs: list[Path] | None) -> tuple[Market, DemoCity]:
 
 @contextmanager
 def _until_stopped() -> Iterator[None]:
-    """Any signal to stop ends the block in order, and a second one cannot cut the tidying short."""
+    """Any signal to stop ends the block. Later ones are ignored, so as not to cut the tidying short."""
+
+    def interrupt() -> None:
+        raise KeyboardInterrupt
 
     def stop(*_: object) -> None:
-        for number in _STOPS:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
+        try:
+            # Between two steps of the event loop, no task is left half done.
+            asyncio.get_running_loop().call_soon_threadsafe(interrupt)
+        except RuntimeError:
+            interrupt()
 
     for number in _STOPS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # Respect nohup.
             signal.signal(number, stop)
-    with suppress(KeyboardInterrupt):
-        yield
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        for number in _STOPS:
+            signal.signal(number, signal.SIG_IGN)
