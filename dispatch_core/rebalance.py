@@ -3,7 +3,7 @@
 A zone's *wait* is the drivers around it, free or soon to be, over the forecast demand around it. Equal waits
 would give each zone its share of the drivers. A move from zone a to zone b is expected to gain
 
-    price of time · (wait(a) − drive − wait(b)) + TRUST · (V(b) − V(a)) − cost of the drive
+    price of time · (wait(a) − drive − wait(b)) + trust · (V(b) − V(a)) − cost of the drive
 
 The best move is advised and counted, which shortens one wait and lengthens the other, and so on while any
 move gains. Counting is what keeps the drivers from herding into the zone of the highest V.
@@ -19,20 +19,21 @@ from dispatch_core.geo import distance_km
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan
 
-SOON_S = 700
+_SOON_S = 1200
 """A driver on the road counts toward their zone in full on arrival, and not at all this long before."""
-PATIENCE_S = 180
+_PATIENCE_S = 300
 """A driver who has waited less is left where they are."""
-LOOK_AHEAD_S = 1800
-LONGEST_WAIT_S = 3 * HOUR_S
-TRUST = 0.6
+_LOOK_AHEAD_S = 1800
+_LONGEST_WAIT_S = 3 * HOUR_S
+_TRUST = 0.6
 """V was measured on drivers who get no advice, which overstates the harm of being in the wrong place."""
-AROUND = 0.65
+_AROUND = 0.4
 """How far "around a zone" goes, as a share of a pickup's reach."""
-LEAST_GAIN_KM = 0.4
+_LEAST_GAIN_KM = 0.4
 """A move must gain what this much driving costs."""
-WAIT_COST = 0.8
-WAIT_PRICE = 0.17
+_WAIT_COST, _WAIT_PRICE = 1.4, 0.17
+"""The price of waiting is so many times the cost of driving for as long, plus this share of the plan's price
+of time. The plan's alone would be 0 where drivers are plenty, which is just where moving them pays."""
 
 
 class FleetView(NamedTuple):
@@ -63,15 +64,15 @@ class Move(NamedTuple):
 def advise(market: Market, plan: Plan, at: float, fleet: FleetView) -> list[Move]:
     """The moves that pay now, the best first. Of each zone's drivers, the one who has waited longest goes."""
     moment, zones = plan.moment(at), plan.zones
-    waiting = np.flatnonzero(fleet.free_since <= at - PATIENCE_S)
+    waiting = np.flatnonzero(fleet.free_since <= at - _PATIENCE_S)
     if moment is None or plan.mode == "docked" or not len(waiting):
         return []
     day, slot, into_day_s = moment
-    ahead = min(int((into_day_s + LOOK_AHEAD_S) // plan.slot_s), len(day.demand) - 1)
-    around = np.exp(-(np.minimum(zones.between_km / (AROUND * market.reach_km), 20) ** 2))
+    ahead = min(int((into_day_s + _LOOK_AHEAD_S) // plan.slot_s), len(day.demand) - 1)
+    around = np.exp(-(np.minimum(zones.between_km / (_AROUND * market.reach_km), 20) ** 2))
     around /= around.sum(axis=0)
     riders_per_s = around @ day.demand[ahead] / plan.slot_s + 1e-6
-    soon = np.clip(1 - (fleet.inbound_at - at) / SOON_S, 0, 1)
+    soon = np.clip(1 - (fleet.inbound_at - at) / _SOON_S, 0, 1)
     drivers = np.bincount(fleet.free_pool, minlength=len(zones)) + np.bincount(
         fleet.inbound_pool, soon, len(zones)
     )
@@ -82,20 +83,19 @@ def advise(market: Market, plan: Plan, at: float, fleet: FleetView) -> list[Move
         queues.setdefault(fleet.free_pool.item(driver), []).append(driver)
     sources = np.array(sorted(queues))
 
-    # Even where the plan puts no price on time, an hour's wait is taken to cost about an hour's driving.
     cost_per_km = market.cost_per_km * market.road_factor
     planned_per_s = (day.mean_value[slot] - day.mean_value[slot + 1]) / plan.slot_s
-    per_s = WAIT_COST * cost_per_km / market.empty_s_per_km + WAIT_PRICE * planned_per_s
-    fixed = TRUST * (day.values[ahead] - day.values[slot, sources, None])
+    per_s = _WAIT_COST * cost_per_km / market.empty_s_per_km + _WAIT_PRICE * planned_per_s
+    fixed = _TRUST * (day.values[ahead] - day.values[slot, sources, None])
     fixed -= (cost_per_km + per_s * market.empty_s_per_km) * zones.between_km[sources]
     fixed[np.arange(len(sources)), sources] = -np.inf
 
     moves: list[Move] = []
     while True:
-        wait_here_s = np.minimum(supply[sources] / riders_per_s[sources], LONGEST_WAIT_S)
+        wait_here_s = np.minimum(supply[sources] / riders_per_s[sources], _LONGEST_WAIT_S)
         gains = fixed + per_s * (wait_here_s[:, None] - (supply + around.diagonal()) / riders_per_s)
         row, zone = divmod(int(gains.argmax()), len(zones))
-        if gains[row, zone] <= LEAST_GAIN_KM * cost_per_km:
+        if gains[row, zone] <= _LEAST_GAIN_KM * cost_per_km:
             return moves
         source = sources.item(row)
         driver, lat, lon = queues[source].pop(), zones.lat.item(zone), zones.lon.item(zone)
