@@ -42,7 +42,6 @@ class Link:
         self._pump: asyncio.Task[None] | None = None
         self._silent_ticks = 0
         self._replicas = 0
-        self._pause_s = 0.0
 
     def call(self, *command: Argument) -> "asyncio.Future[Any]":
         """The reply to a command. Raises `StoreError`, or `NoScriptError` for a script that did not run."""
@@ -79,23 +78,20 @@ class Link:
                 reply.set_exception(type(error)(*error.args))
 
     async def _run(self) -> None:
-        connection = None
         try:
-            await asyncio.sleep(self._pause_s)
-            self._pause_s = _RECONNECT_PAUSE_S
-            connection = await self.address.connect(self.prefix)
-            await self._check(connection)
             while True:
-                while self._calls:
-                    await self._exchange(connection, self._calls[:_BATCH])
-                self._wanted.clear()
-                await self._wanted.wait()
+                connection = await self.address.connect(self.prefix)
+                try:
+                    await self._check(connection)
+                    while await self._exchange(connection):
+                        pass
+                finally:
+                    await connection.disconnect(nowait=True)
+                await asyncio.sleep(_RECONNECT_PAUSE_S)
         except (RedisError, OSError, StoreError) as error:
+            await asyncio.sleep(_RECONNECT_PAUSE_S)
             if self._pump is asyncio.current_task():
                 self._fail(self._explained(error))
-        finally:
-            if connection:
-                await connection.disconnect(nowait=True)
 
     def _explained(self, error: Exception) -> StoreError:
         cause = str(error).rstrip(".")
@@ -104,7 +100,12 @@ class Link:
         kind = StoreSetupError if isinstance(error, AuthenticationError | StoreSetupError) else StoreError
         return kind(f"Redis at {self.address}: {cause}.")
 
-    async def _exchange(self, connection: AbstractConnection, batch: list[_Call]) -> None:
+    async def _exchange(self, connection: AbstractConnection) -> bool:
+        """Send the next batch. False after an error reply, which may mean that the primary has changed."""
+        while not self._calls:
+            self._wanted.clear()
+            await self._wanted.wait()
+        batch, sound = self._calls[:_BATCH], True
         await connection.send_packed_command(b"".join([packed for packed, _ in batch]), check_health=False)
         replies: list[Any] = []
         for _ in batch:
@@ -112,6 +113,9 @@ class Link:
                 replies.append(await connection.read_response())
             except NoScriptError as error:
                 replies.append(error)
+            except ResponseError as error:
+                replies.append(self._explained(error))
+                sound = False
         if self._settings.durable:
             await self._replicate(connection)
         self._silent_ticks = 0
@@ -119,6 +123,7 @@ class Link:
         for (_, future), reply in zip(batch, replies, strict=True):
             if not future.done():
                 (future.set_exception if isinstance(reply, Exception) else future.set_result)(reply)
+        return sound
 
     async def _replicate(self, connection: AbstractConnection) -> None:
         """Wait until every replica has all that the batch wrote or read.

@@ -128,6 +128,14 @@ def test_any_text_is_an_id(client, name):
     assert client.post(f"/trips/{escaped}/complete").json()["request_id"] == name
 
 
+@pytest.mark.parametrize(("lat", "lon"), [(85, 180), (-85, -180), (5e-324, -0.0), (64.7, 10.5362)])
+def test_the_edges_of_the_map_and_a_pentagon_of_the_grid_are_places_like_any_other(client, lat, lon):
+    place, opposite = {"lat": lat, "lon": lon}, {"lat": -lat, "lon": lon % 360 - 180}
+    client.put("/drivers/cab", json=place | NOON)
+    assert client.post("/match", json=ride("r", pickup=place, dropoff=opposite)).json()["pickup_eta_s"] == 0
+    assert client.post("/trips/r/complete").json()["state"] == "completed"
+
+
 def test_the_documented_examples_work_and_the_reference_loads_nothing_from_elsewhere(client):
     schemas = client.get("/openapi.json").json()["components"]["schemas"]
     for method, path, body in [

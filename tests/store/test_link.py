@@ -19,6 +19,14 @@ async def test_concurrent_calls_each_get_their_own_reply(connect):
     assert await asyncio.gather(*(link.call("ECHO", word) for word in words)) == words
 
 
+async def test_a_call_that_redis_refuses_fails_alone(connect):
+    link = connect()
+    calls = [link.call("ECHO", "before"), link.call("INCRBY", link.prefix, "x"), link.call("ECHO", "after")]
+    before, refused, after = await asyncio.gather(*calls, return_exceptions=True)
+    assert (before, type(refused), after) == (b"before", StoreError, b"after")
+    assert await link.call("ECHO", "later") == b"later"
+
+
 async def test_a_script_whose_reply_is_lost_fails_and_is_not_sent_again(connect, redis_server):
     with Proxy(redis_server.port) as proxy:
         link = connect(proxy.url)
