@@ -14,6 +14,7 @@ from dispatch_core.fleet.ask_table import AskTable, by_distance
 from dispatch_core.fleet.supply import NOBODY, arc_km
 
 BATCH_S = 10
+_OUT_OF_REACH_KM = 1e6
 _REACH_SHARES = (1.0, 0.85, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 
 
@@ -30,69 +31,47 @@ def tuned_reach_km(history: Sequence[tuple[Day, AskTable]], drivers: tuple[int, 
 def play_batches(
     day: Day, table: AskTable, drivers: tuple[int, ...], seed: int, patience_s: int
 ) -> engine.State:
-    """Every ten seconds, the assignment of waiting riders to free drivers that earns the most.
+    """Every ten seconds, match as many waiting riders as can be, with the least driving to the pickups.
 
-    The wait counts toward the pickup time and its limit. A rider who is left over tries the next batch,
-    until `patience_s` have passed.
+    That earns more than the assignment of the highest fares, which sends drivers far for long trips. The wait
+    counts toward the pickup time and its limit. A rider who is left over tries the next batch, until
+    `patience_s` have passed.
     """
     state = day.begin(table, drivers, seed)
-    at = state.riders["at"]
-    closing = (at // BATCH_S + 1) * BATCH_S
+    closing = (state.riders["at"] // BATCH_S + 1) * BATCH_S
     batches = np.unique(np.unique(closing)[:, None] + np.arange(0, patience_s, BATCH_S))
-    oldest, newest = (
-        np.searchsorted(closing, batches - patience_s, "right"),
-        np.searchsorted(closing, batches, "right"),
-    )
+    oldest, newest = (np.searchsorted(closing, batches - wait_s, "right") for wait_s in (patience_s, 0))
     for now, start, end in zip(batches.tolist(), oldest.tolist(), newest.tolist(), strict=True):
-        riders, free, km, profit = _offers(state, table.asks, start, end, now)
+        riders, free, km = _offers(state, table.asks, start, end, now)
         if len(free):
-            rows, columns = linear_sum_assignment(profit, maximize=True)
-            _settle(state, table.asks, riders, free, km, profit, rows, columns, now)
+            rows, columns = linear_sum_assignment(km)
+            _settle(state, table.asks, riders[rows], free[columns], km[rows, columns], now)
     return state
 
 
 @compiled
-def _offers(
-    state: engine.State, asks: Records, start: int, end: int, now: int
-) -> tuple[Ints, Ints, Floats, Floats]:
-    """The waiting riders, the free drivers that any of them can use, and [rider, driver] km and profit.
-
-    A pair that is out of reach or would lose money has the profit 0.
-    """
+def _offers(state: engine.State, asks: Records, start: int, end: int, now: int) -> tuple[Ints, Ints, Floats]:
+    """The waiting riders, the free drivers in reach of any of them, and the km by [rider, driver]."""
     engine.advance(state, now)
-    rules, supply = state.rules[0], state.supply.drivers
+    supply = state.supply.drivers
     riders = np.array([row for row in range(start, end) if state.outcomes[row].driver == NOBODY], np.int64)
     free = np.array([driver for driver in range(len(supply)) if supply[driver].cell != NOBODY], np.int64)
-    km, profit = np.zeros((len(riders), len(free))), np.zeros((len(riders), len(free)))
-    wanted = np.zeros(len(free), np.bool_)
+    km, wanted = np.full((len(riders), len(free)), _OUT_OF_REACH_KM), np.zeros(len(free), np.bool_)
     for i, row in enumerate(riders):
-        ask, rider = asks[row], state.riders[row]
-        reach_m = 1000 * max(ask.reach_km - (now - rider.at) / rules.s_per_km, 0.0)
+        ask = asks[row]
+        reach_m = 1000 * max(ask.reach_km - (now - state.riders[row].at) / state.rules[0].s_per_km, 0.0)
         for j, driver in enumerate(free):
             at = supply[driver]
             m2 = (at.x - ask.x) ** 2 + (at.y - ask.y) ** 2 + (at.z - ask.z) ** 2
             if m2 < reach_m**2:
                 state.outcomes[row].verdict = Verdict.REFUSED.value
-                km[i, j] = arc_km(m2)
-                profit[i, j] = max(rider.margin - rules.cost_per_km * km[i, j], 0.0)
-                wanted[j] = True
-    return riders, free[wanted], km[:, wanted], profit[:, wanted]
+                km[i, j], wanted[j] = arc_km(m2), True
+    return riders, free[wanted], km[:, wanted]
 
 
 @compiled
-def _settle(
-    state: engine.State,
-    asks: Records,
-    riders: Ints,
-    free: Ints,
-    km: Floats,
-    profit: Floats,
-    rows: Ints,
-    columns: Ints,
-    now: int,
-) -> None:
-    for pair in range(len(rows)):
-        i, j = rows[pair], columns[pair]
-        if profit[i, j] > 0:
-            state.outcomes[riders[i]].verdict = Verdict.TERMS.value
-            engine.assign(state, riders[i], free[j], km[i, j], now, asks[riders[i]].trip_s)
+def _settle(state: engine.State, asks: Records, riders: Ints, drivers: Ints, km: Floats, now: int) -> None:
+    for pair, row in enumerate(riders):
+        if km[pair] < _OUT_OF_REACH_KM:
+            state.outcomes[row].verdict = Verdict.TERMS.value
+            engine.assign(state, row, drivers[pair], km[pair], now, asks[row].trip_s)
