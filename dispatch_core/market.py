@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from dispatch_core.clock import ServiceClock
 from dispatch_core.errors import SettingsError
 
 PolicyName: TypeAlias = Literal[
@@ -147,6 +148,10 @@ class Market(BaseModel):
                 "The market's time zone is not set: pass --timezone, such as America/New_York."
             )
         return ZoneInfo(self.timezone)
+
+    def clock(self) -> ServiceClock:
+        """The market's service days. Needs the time zone."""
+        return ServiceClock(self.require_timezone(), self.day_start_hour)
 
     def require_drivers(self) -> tuple[int, ...]:
         """The fleet's size in each hour from local midnight."""

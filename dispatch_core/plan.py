@@ -101,6 +101,7 @@ class Plan:
     day_of_weekday: tuple[int, ...]
     """From Monday: which of `days` applies, or -1 for none."""
     solve_s: float
+    """How long solving and calibrating took."""
 
     @cached_property
     def clock(self) -> ServiceClock:

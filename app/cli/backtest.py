@@ -75,7 +75,7 @@ def backtest(
         date_order=date_order,
         **planning,
     ).market
-    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    clock = market.clock()
     names = ALL_POLICIES if policies == "all" else [name.strip().lower() for name in policies.split(",")]
     setup = Setup(_fleets(drivers, market), names, seeds, rebalance, plan_drivers)
     if report and (report.is_dir() or not report.resolve().parent.is_dir()):

@@ -1,7 +1,8 @@
 """One service day of riders, made ready to be played many times."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from dispatch_core.arrays import Floats, Ints, Records
 from dispatch_core.backtest import engine
 from dispatch_core.backtest.world import World
-from dispatch_core.clock import HOUR_S, ServiceClock
+from dispatch_core.clock import HOUR_S
 from dispatch_core.fleet.ask import Request
 from dispatch_core.fleet.ask_table import AskTable, CellNumbers, tabulate
 from dispatch_core.fleet.supply import NOBODY, empty_supply
@@ -17,6 +18,9 @@ from dispatch_core.geo import cells_of, snap, to_xyz
 from dispatch_core.market import Market
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.trips.table import Trips
+
+UNOBSERVED: Ints = np.zeros((0, 0), np.int8)
+"""The `in_reach` of a run that doesn't record it."""
 
 
 def requests_of(trips: Trips, name: str) -> Iterator[Request]:
@@ -28,7 +32,7 @@ def requests_of(trips: Trips, name: str) -> Iterator[Request]:
         trips.dropoff_lat,
         trips.dropoff_lon,
     )
-    fares = (None if fare != fare else fare for fare in trips.fare.tolist())
+    fares = (None if math.isnan(fare) else fare for fare in trips.fare.tolist())
     return map(Request, (f"{name}-{row}" for row in range(len(trips))), *(c.tolist() for c in columns), fares)
 
 
@@ -42,6 +46,7 @@ class Day:
     world: World
     cells: CellNumbers
     places: Records
+    _starts: dict[tuple[int, int], Records] = field(default_factory=dict)
 
     @staticmethod
     def prepare(number: int, trips: Trips, market: Market, world: World) -> "Day":
@@ -60,20 +65,18 @@ class Day:
         self, table: AskTable, drivers: tuple[int, ...], seed: int, *, cruise: bool = True
     ) -> engine.State:
         """A fleet that is about to meet the first rider. `drivers` is its size in each hour from midnight."""
-        market, trips, size = self.market, self.trips, max(drivers)
-        spots = self.world.spots.shape[1]
-        places = np.concatenate(
-            [self.places, _places(self.world.starts(size, seed, self.number), self.world, self.cells)]
-        )
+        market, size, spots = self.market, max(drivers), self.world.spots.shape[1]
+        if (size, seed) not in self._starts:
+            starts = self.world.starts(size, seed, self.number)
+            self._starts[size, seed] = _places(starts, self.world, self.cells)
 
-        riders = np.zeros(len(trips), engine.RIDER)
-        riders["at"] = np.floor(trips.requested_at)
-        riders["duration_s"] = np.round(
-            np.where(np.isnan(trips.duration_s), table.asks["trip_s"], trips.duration_s)
-        )
-        riders["dropoff"] = len(self.world.zones) * spots + np.arange(len(trips))
-        riders["margin"] = self.margins
-        outcomes = np.zeros(len(trips), engine.OUTCOME)
+        # A request that the log did not serve takes as long as the plan expects.
+        logged_s = self.trips.duration_s
+        riders = np.zeros(len(self.trips), engine.RIDER)
+        riders["at"], riders["margin"] = np.floor(self.trips.requested_at), self.margins
+        riders["duration_s"] = np.round(np.where(np.isnan(logged_s), table.asks["trip_s"], logged_s))
+        riders["dropoff"] = len(self.world.zones) * spots + np.arange(len(riders))
+        outcomes = np.zeros(len(riders), engine.OUTCOME)
         outcomes["driver"] = NOBODY
 
         # One driver more, who is never due, pads the agenda.
@@ -81,35 +84,28 @@ class Day:
         fleet["place"][:size], fleet["due"] = len(self.places) + np.arange(size), riders["at"][0]
         fleet["due"][size] = fleet["expected_at"] = engine.NEVER
 
-        first_quarter = riders["at"][0] // engine.QUARTER_S
-        # Room is left for riders who wait past the last request.
-        starts = np.arange(first_quarter, riders["at"][-1] // engine.QUARTER_S + 8) * float(engine.QUARTER_S)
-        quarters = np.zeros(len(starts), engine.QUARTER)
-        quarters["hour"] = (
-            ServiceClock(market.require_timezone(), market.day_start_hour).locate_all(starts)[1] // HOUR_S
-        )
-        quarters["on_duty"] = np.array(drivers)[(quarters["hour"] + market.day_start_hour) % 24]
+        first, last = riders["at"][[0, -1]] // engine.QUARTER_S
         docked = market.mode == "docked"
         money = (market.empty_s_per_km, market.cost_per_km * market.road_factor)
-        rules = (*money, seed, first_quarter, spots, docked, cruise and not docked, min(drivers) < size)
+        rules = (*money, seed, first, spots, docked, cruise and not docked, min(drivers) < size)
         return engine.State(
             supply=empty_supply(size, len(self.cells)),
             drivers=fleet,
             agenda=_agenda(size),
-            places=places,
+            places=np.concatenate([self.places, self._starts[size, seed]]),
             cruising=self.world.cruising_on(self.number),
-            quarters=quarters,
+            quarters=_quarters(first, last + 1, drivers, market),  # A queued rider may wait into the next.
             rules=np.array([rules], engine.RULES),
             riders=riders,
             outcomes=outcomes,
         )
 
     def play(
-        self, table: AskTable, drivers: tuple[int, ...], seed: int, in_reach: Ints | None = None
+        self, table: AskTable, drivers: tuple[int, ...], seed: int, in_reach: Ints = UNOBSERVED
     ) -> engine.State:
         """Follow every ask, and return the day's end."""
         state = self.begin(table, drivers, seed)
-        engine.dispatch(state, table, 0, len(self.trips), UNOBSERVED if in_reach is None else in_reach)
+        engine.dispatch(state, table, 0, len(self.trips), in_reach)
         return state
 
     def centre_of(self, zone: int) -> int:
@@ -127,7 +123,12 @@ class Day:
         return self.trips.fares(self.market) - self.market.cost_per_km * self.trips.road_km(self.market)
 
 
-UNOBSERVED: Ints = np.zeros((0, 0), np.int8)
+def _quarters(first: int, last: int, drivers: tuple[int, ...], market: Market) -> Records:
+    quarters = np.zeros(last - first + 1, engine.QUARTER)
+    _, into_day_s = market.clock().locate_all(np.arange(first, last + 1) * float(engine.QUARTER_S))
+    quarters["hour"] = into_day_s // HOUR_S
+    quarters["on_duty"] = np.array(drivers)[(quarters["hour"] + market.day_start_hour) % 24]
+    return quarters
 
 
 def _places(points: Floats, world: World, numbers: CellNumbers) -> Records:

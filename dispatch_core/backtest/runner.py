@@ -66,7 +66,7 @@ def run_backtest(
     train: Trips, test: Trips, market: Market, setup: Setup, progress: Callable[[str], None] | None = None
 ) -> Backtest:
     """Nothing but `train` is learned from or tuned on. Keeping the two apart is the caller's business."""
-    say, clock = progress or (lambda _: None), ServiceClock(market.require_timezone(), market.day_start_hour)
+    say, clock = progress or (lambda _: None), market.clock()
     planner = Planner(train, market, say)
     days = prepare_days(test, market, planner.world)
     weekdays = {weekday_of(day.number) for day in days}
@@ -97,7 +97,7 @@ def run_backtest(
 
 def prepare_days(trips: Trips, market: Market, world: World) -> list[Day]:
     """Each service day of some trips."""
-    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    clock = market.clock()
     return [Day.prepare(number, own, market, world) for number, own in by_day(trips, clock).items()]
 
 

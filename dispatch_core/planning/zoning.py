@@ -46,7 +46,7 @@ class ZonedTrips:
 
 def zone_trips(trips: Trips, market: Market) -> ZonedTrips:
     """Draw at most `market.max_zones` zones over some trips."""
-    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    clock = market.clock()
     pickups = _cells(trips.pickup_lat, trips.pickup_lon)
     dropoffs = _cells(trips.dropoff_lat, trips.dropoff_lon)
     # Pickups count double: fine zones matter most where drivers are sought.

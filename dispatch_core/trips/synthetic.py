@@ -65,7 +65,7 @@ def synthetic_trips(
     market: Market, first_day: date, days: int, *, trips_per_day: int = 12_000, seed: int = 0
 ) -> Trips:
     """Some service days of the synthetic city, in the market's time zone."""
-    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    clock = market.clock()
     first = day_of(first_day)
     return Trips.merge([_one_day(clock, day, trips_per_day, seed) for day in range(first, first + days)])
 
