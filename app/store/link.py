@@ -81,6 +81,7 @@ class Link:
         try:
             while True:
                 connection = await self.address.connect(self.prefix)
+                self._replicas = 0  # Another primary may have fewer, and waiting for too many times out.
                 try:
                     await self._check(connection)
                     while await self._exchange(connection):
