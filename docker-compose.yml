@@ -95,8 +95,9 @@ services:
   grafana:
     <<: *confined
     image: grafana/grafana:12.3.3
+    # All is provisioned from files, so there is nothing to keep, no account, and no password to guess.
+    tmpfs: [/tmp, "/var/lib/grafana:mode=1777"]
     environment:
-      # All is provisioned from files, so there is no account, and no password to guess.
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_AUTH_BASIC_ENABLED: "false"
@@ -110,7 +111,6 @@ services:
       - ./deploy/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ./deploy/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
       - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
-      - grafana:/var/lib/grafana
     ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
     healthcheck:
       test: wget -q -O /dev/null http://127.0.0.1:3000/api/health
@@ -157,7 +157,6 @@ networks:
   store: {internal: true}
 
 volumes:
-  grafana:
   prometheus:
   redis:
   synthetic:

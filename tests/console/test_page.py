@@ -153,10 +153,10 @@ def test_the_page_says_when_redis_is_down_and_recovers_by_itself(page, serve, tm
 
 
 def test_the_map_names_the_zone_that_the_plan_has_for_a_place_and_follows_a_new_plan(page, serve, activate):
-    first, service = activate(), serve()
+    first, service = activate(zones=3), serve()
     page.goto(service.url)
     expect(page.locator("#plan")).to_contain_text(first.version)
-    plan = activate(zones=8)
+    plan = activate()
     expect(page.locator("#plan")).to_contain_text(plan.version)
     page.get_by_text("Zone value").click()
     expect(page.locator("#ramp")).to_contain_text("Worth of one more free driver")

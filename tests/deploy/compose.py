@@ -1,6 +1,5 @@
 """The services of docker-compose.yml as local processes: their own commands and settings, in no container."""
 
-import os
 import re
 import shlex
 import subprocess
@@ -74,7 +73,7 @@ class Stack(ExitStack):
         for volume in self._services[name]["volumes"]:
             source, target, *_ = volume.split(":")
             if text.startswith(target):
-                if os.sep not in source:
+                if "/" not in source:
                     (source := self._folder / source).mkdir(exist_ok=True)
                 return f"{ROOT / source}{text.removeprefix(target)}"
         return re.sub(r"://([\w-]+):\d+", lambda found: f"://127.0.0.1:{self.ports[found[1]]}", text)

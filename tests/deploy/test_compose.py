@@ -42,8 +42,9 @@ def test_grafana_is_provisioned_from_what_is_mounted_and_checked_against_its_own
 @pytest.mark.skipif(not shutil.which("redis-cli"), reason="Redis's own programs are not installed")
 def test_the_files_own_commands_give_a_planned_market_that_outlives_redis_and_a_load_test(tmp_path):
     # The shipped market, with a coarser plan and fewer riders, to be quick.
+    quick = "max_zones = 4\nslot_minutes = 60\nredis_timeout_s = 20\n"
     market = tmp_path / "coarse.toml"
-    market.write_text((ROOT / "deploy/market.toml").read_text() + "max_zones = 4\nslot_minutes = 60\n")
+    market.write_text((ROOT / "deploy/market.toml").read_text() + quick)
     rush = "--speed 1e6 --from 17:00 --until 17:30 --max-p99-ms 60000 --max-error-rate 0.5"
     here = {"lat": CENTRE[0], "lon": CENTRE[1]}
     with (
@@ -52,7 +53,7 @@ def test_the_files_own_commands_give_a_planned_market_that_outlives_redis_and_a_
     ):
 
         def call(service, path, body=None):
-            """Tries again while the service starts, or Redis is slow."""
+            """Tries again while the service or Redis starts."""
 
             def answer():
                 with suppress(httpx.TransportError):
@@ -67,7 +68,8 @@ def test_the_files_own_commands_give_a_planned_market_that_outlives_redis_and_a_
         stack.start("api")
         stack.run("synthetic", "--trips-per-day=300")
         assert not stack.is_healthy("planner")
-        planner = stack.start("planner")
+        planner, replay_planner = stack.start("planner"), stack.start("replay-planner", "--no-calibrate")
+        stack.start("replay-api")
         wait_for(lambda: "Next run at" in stack.log("planner").read_text() or planner.poll(), "a plan", 600)
         assert stack.is_healthy("planner"), stack.log("planner").read_text()
         assert " 03:30 " in stack.log("planner").read_text()
@@ -81,8 +83,7 @@ def test_the_files_own_commands_give_a_planned_market_that_outlives_redis_and_a_
         stack.start("redis")
         assert call("api", "/drivers/cab-1")["request_id"] == "r-1"
 
-        stack.run("replay-planner", "--no-calibrate")
-        stack.start("replay-api")
+        assert replay_planner.wait(600) == 0, stack.log("replay-planner").read_text()
         call("replay-api", "/plan")
         stack.run("locust", "--headless")
         assert call("replay-api", "/fleet")["totals"]["matches"] > 0

@@ -22,6 +22,8 @@ PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["pan
 
 class Prometheus(NamedTuple):
     client: httpx.Client
+    at: float | str = ""
+    """The time that queries are about; by default, now."""
 
     def get(self, path, **parameters):
         answer = self.client.get(f"/api/v1/{path}", params=parameters).json()
@@ -29,13 +31,15 @@ class Prometheus(NamedTuple):
         return answer["data"]
 
     def values(self, query):
-        return [float(series["value"][1]) for series in self.get("query", query=query)["result"]]
+        return [
+            float(series["value"][1]) for series in self.get("query", query=query, time=self.at)["result"]
+        ]
 
-    def await_scrapes(self, count):
-        """Wait for so many whole scrapes that begin after now."""
-        for _ in range(count):
-            query = f"timestamp(redispatch_redis_up) > {time.time()}"
-            wait_for(lambda query=query: self.values(query), "a scrape")
+    def after_next_scrape(self):
+        """As of a scrape that worked: on a loaded machine a later one may time out, and hide every series."""
+        query = f"timestamp(redispatch_redis_up) > {time.time()}"
+        (scraped_at,) = wait_for(lambda: self.values(query), "a scrape")
+        return self._replace(at=scraped_at + 0.01)
 
 
 @contextmanager
@@ -79,11 +83,11 @@ def run(prometheus_program, redis_server, tmp_path_factory):
             "synthetic", "--out=log.csv", "--days=1", "--trips-per-day=800", **market
         ).check_returncode()
         service.await_plan(plan.version)
-        prometheus.await_scrapes(1)
+        prometheus.after_next_scrape()
         replay = redispatch("replay", "log.csv", "--url", service.url, "--json", **market)
         assert replay.returncode == 0, replay.stderr
-        prometheus.await_scrapes(2)
-        yield prometheus, json.loads(replay.stdout)
+        prometheus.after_next_scrape()  # A series that is new needs two samples to have a rate.
+        yield prometheus.after_next_scrape(), json.loads(replay.stdout)
 
 
 def test_the_counters_of_two_workers_equal_what_was_sent(run):
@@ -116,4 +120,4 @@ def test_every_rule_evaluates_and_the_recorded_ones_give_data(run):
     rules = [rule for group in prometheus.get("rules")["groups"] for rule in group["rules"]]
     assert {rule["health"] for rule in rules} == {"ok"}
     for name in [rule["name"] for rule in rules if rule["type"] == "recording"]:
-        wait_for(lambda name=name: prometheus.values(f'{name}{{market="default"}}'), name)
+        wait_for(lambda name=name: prometheus._replace(at="").values(f'{name}{{market="default"}}'), name)

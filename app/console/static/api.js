@@ -2,6 +2,8 @@
 
 import { byId } from "./dom.js";
 
+export const MOST_DRIVERS = 5000;
+
 const KEY = "redispatch-key";
 const PATIENCE_MS = 15_000;
 

@@ -1,6 +1,6 @@
 // Polls the service, and hands what it reads to each part of the page.
 
-import { ApiError, askForKey, call, forgetKey, hasKey } from "./api.js";
+import { ApiError, askForKey, call, forgetKey, hasKey, MOST_DRIVERS } from "./api.js";
 import { DecisionList } from "./decisions.js";
 import { byId, say } from "./dom.js";
 import { clockOf } from "./format.js";
@@ -9,10 +9,10 @@ import { FleetMap } from "./map.js";
 import { showPlan } from "./plan.js";
 import { Trial } from "./trial.js";
 
-const MOST_DRIVERS = 5000;
 const DECISIONS = 50;
 const FLEET_PAUSE_MS = 1500;
 const ADVICE_PAUSE_MS = 5000;
+const DRIVERS_A_PAUSE = 1500;
 const LONGEST_PAUSE_MS = 15_000;
 
 const map = new FleetMap((point) => trial.place(point));
@@ -20,6 +20,7 @@ const trial = new Trial((ride) => map.show({ trial: ride }));
 const decisionList = new DecisionList((trip) => map.show({ selected: trip }));
 const headlines = new Headlines();
 let plan = null;
+let listed = 0;
 
 async function readFleet() {
   const [fleet, { decisions }] = await Promise.all([
@@ -28,6 +29,7 @@ async function readFleet() {
     trial.refresh(),
   ]);
   if (fleet.plan_version !== (plan?.version ?? null)) plan = fleet.plan_version ? await call("plan") : null;
+  listed = fleet.drivers.length;
   const clock = clockOf(plan?.timezone);
   document.title = `${fleet.market} · Redispatch`;
   say(byId("market"), fleet.market);
@@ -62,7 +64,7 @@ async function onFailure(error) {
   return error.wantsKey;
 }
 
-/** Read for ever. The workers that answer also serve riders, so the slower a read, the longer the pause. */
+/** Read for ever. These workers also serve riders, so a large or slow read earns a longer pause. */
 async function poll(read, pauseMs, isMended) {
   for (;;) {
     const started = performance.now();
@@ -72,8 +74,8 @@ async function poll(read, pauseMs, isMended) {
       if (!(error instanceof ApiError)) reportError(error);
       else if (await isMended(error)) continue;
     }
-    const backOffMs = Math.min(5 * (performance.now() - started), LONGEST_PAUSE_MS);
-    await new Promise((resolve) => setTimeout(resolve, Math.max(pauseMs, backOffMs)));
+    const waitMs = Math.max(pauseMs, (pauseMs * listed) / DRIVERS_A_PAUSE, 3 * (performance.now() - started));
+    await new Promise((resolve) => setTimeout(resolve, Math.min(waitMs, LONGEST_PAUSE_MS)));
     await new Promise(requestAnimationFrame); // Never comes while the tab is hidden.
   }
 }

@@ -1,5 +1,6 @@
 // What floats over the map: the tooltip, the legend's ramp, the scale and a note.
 
+import { MOST_DRIVERS } from "./api.js";
 import { byId, element, facts, fill, idText, say } from "./dom.js";
 import { brief, counted, duration, money, signed, whole } from "./format.js";
 
@@ -62,14 +63,12 @@ export function showScale(pixelsPerKm) {
 }
 
 /** What the map does not show, and why. */
-export function showNote({ free, busy, drivers, zones }, plan) {
+export function showNote({ free, busy, zones }, plan) {
   const notes = [
     !plan && "No plan is active, so there are no zones.",
     plan && zones.every((zone) => zone.value === null) && "The plan does not cover this time.",
     free + busy === 0 && "No driver is online.",
-    // The list is read a moment after the counts, so a small difference is no omission.
-    drivers.length >= 1000 && drivers.length < 0.99 * (free + busy) &&
-      `Showing ${whole(drivers.length)} of ${counted(free + busy, "driver")}.`,
+    free + busy > MOST_DRIVERS && `Showing ${whole(MOST_DRIVERS)} of ${counted(free + busy, "driver")}.`,
   ];
   say(byId("map-note"), notes.filter(Boolean).join(" "));
 }

@@ -41,7 +41,7 @@ const SHADINGS = {
   },
   value: {
     title: "Worth of one more free driver",
-    colours: [[128, 56, 66], [19, 25, 40], [40, 98, 190]],
+    colours: [[128, 56, 66], [19, 25, 40], [34, 80, 156]],
     measure: (zone) => zone.value,
     isSigned: true,
   },
@@ -64,10 +64,11 @@ function blend(colours, share) {
 export function shade(zones, name) {
   const { title, colours, measure, isSigned } = SHADINGS[name];
   const values = zones.map((zone) => measure(zone) ?? null);
-  const top = Math.max(...values.map(Math.abs)) || 1;
-  // Densities go by the square root, or else the densest zone would leave all the others dark.
-  const fills = values.map((value) => blend(colours, isSigned ? (1 + value / top) / 2 : Math.sqrt(value / top)));
-  const [low, high] = isSigned ? [signed(-top), signed(top)] : ["0", brief(top)];
+  const [bottom, top] = [Math.min(...values, 0), Math.max(...values, 0)];
+  // Each side of zero has its own scale and densities go by the square root, lest one zone leave the rest dark.
+  const level = (value) => value / Math.abs(value < 0 ? bottom : top) || 0;
+  const fills = values.map(level).map((share) => blend(colours, isSigned ? (1 + share) / 2 : Math.sqrt(share)));
+  const [low, high] = [bottom, top].map(isSigned ? signed : brief);
   const gradient = `linear-gradient(to right, ${colours.map(css).join(", ")})`;
   return { fills, legend: values.some(Number.isFinite) ? { title, low, high, gradient } : null };
 }
