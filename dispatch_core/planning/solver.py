@@ -11,7 +11,7 @@ from dispatch_core.arrays import Floats
 from dispatch_core.errors import PlanningError
 from dispatch_core.planning.network import Program
 
-_GAP_PER_TOLERANCE = 8
+_GAP_PER_TOLERANCE = 10
 
 
 class Solution(NamedTuple):
@@ -23,7 +23,7 @@ class Solution(NamedTuple):
 
 
 def solve_roughly(program: Program, slot_values: Floats, *, tolerance: float, limit_s: float) -> Solution:
-    """PDLP to a relative tolerance. The flow may be a little infeasible, and the objective a little high.
+    """PDLP to a relative tolerance. The flow may be a little infeasible, and the objective a little off.
 
     `slot_values` is a guess at a driver's worth in each slot. Most of V is the rest of the day's earnings,
     which a first-order method is slow to add up. Stock rows are equalities, so taking the guess off the
@@ -38,7 +38,9 @@ def solve_roughly(program: Program, slot_values: Floats, *, tolerance: float, li
         criteria = f"eps_optimal_relative: {eps} eps_optimal_absolute: {eps}"
         parameters = f"termination_criteria {{ simple_optimality_criteria {{ {criteria} }} }} num_threads: 1"
         _, flow, duals = _solve(shifted, "pdlp", parameters, limit_s, time.monotonic() - started)
-        solution = Solution(float(program.reward @ flow), flow, duals + guess)
+        # The fractions of a driver that a rough flow makes up or loses are charged at their value.
+        made_up = (program.matrix @ flow - program.upper) * (program.lower == program.upper)
+        solution = Solution(float(program.reward @ flow - (duals + guess) @ made_up), flow, duals + guess)
         bound = proven_bound(program, solution.duals, program.slots)
         if abs(bound - solution.objective) <= _GAP_PER_TOLERANCE * tolerance * (abs(bound) + 1):
             break
