@@ -108,8 +108,9 @@ def market_families(plan: Plan | None, census: Census | None, wall_time: float) 
     if plan:
         # By the wall clock even in a replay, since that is the clock that plans are made by.
         yield _gauge("plan_age_seconds", "Time since the plan was made.", max(wall_time - plan.created_at, 0))
-        yield _gauge("plan_gamma", "The plan's attenuation.", plan.tuning.gamma)
-        yield _gauge("plan_solve_seconds", "Time that the plan's LPs took to solve.", plan.solve_s)
+        tuning = plan.tuning_at(census.now if census else wall_time)
+        yield _gauge("plan_gamma", "The plan's attenuation today.", tuning.gamma)
+        yield _gauge("plan_solve_seconds", "Time that solving and calibrating took.", plan.solve_s)
         yield _gauge("plan_zones", "Zones in the plan.", len(plan.zones))
     if census is None:
         return

@@ -107,10 +107,10 @@ class Plan:
     def clock(self) -> ServiceClock:
         return ServiceClock(ZoneInfo(self.timezone), self.day_start_hour)
 
-    @property
-    def tuning(self) -> Tuning:
-        """That of the first kind of day, which stands for the plan in summaries."""
-        return self.days[0].tuning
+    def tuning_at(self, at: float) -> Tuning:
+        """The tuning in force at an instant; where none is, that of the first kind of day."""
+        moment = self.moment(at)
+        return (moment.day if moment else self.days[0]).tuning
 
     @property
     def expected_gain(self) -> float | None:

@@ -79,7 +79,7 @@ class FleetAnswer(TypedDict):
 async def get_plan(request: Request) -> PlanAnswer:
     """The plan that is being followed."""
     worker, at = context(request)
-    await worker.now(at)
+    now = await worker.now(at)
     if (plan := worker.plan) is None:
         raise ProblemError(404, "No plan is active, so the nearest driver is sent. Run `redispatch plan`.")
     zones = plan.zones
@@ -90,7 +90,7 @@ async def get_plan(request: Request) -> PlanAnswer:
         "mode": plan.mode,
         "slot_s": plan.slot_s,
         "drivers": list(plan.drivers),
-        "tuning": asdict(plan.tuning),
+        "tuning": asdict(plan.tuning_at(now)),
         "expected_gain": plan.expected_gain,
         "solve_s": plan.solve_s,
         "zones": [

@@ -56,7 +56,7 @@ def backtest(
     mode: options.Mode = None,
     forecast: options.Forecast = None,
     occupation: options.Occupation = None,
-    seeds: Annotated[int, Option(min=1, max=1000, help="Runs of each day, for the intervals.")] = 5,
+    seeds: Annotated[int | None, Option(min=1, max=1000, help="Runs of each day. [default: 3 to 10]")] = None,
     seed: Annotated[int | None, Option(help="The first seed. [default: 0]")] = None,
     report: Annotated[Path | None, Option(metavar="F.html", help="Also write a page of charts.")] = None,
     zones: options.Zones = None,
@@ -104,11 +104,11 @@ def backtest(
         outcome = run_backtest(*halves, market, setup, say)
     warnings = [_FLATTERS] * split_random + caveats(outcome)
     if as_json:
-        facts = {"days": outcome.days, "riders": outcome.riders, "seeds": seeds, "warnings": warnings}
+        facts = {"days": outcome.days, "riders": outcome.riders, "seeds": outcome.seeds, "warnings": warnings}
         print_json({"results": [asdict(result) for result in outcome.results], **facts})
     else:
         print_table(COLUMNS, map(cells_of, outcome.results), left=2)
-        played = f"{outcome.riders:,} riders in {outcome.days} day(s), {seeds} seed(s)"
+        played = f"{outcome.riders:,} riders in {outcome.days} day(s), {outcome.seeds} seed(s)"
         print(f"\nSimulated: {played}. Money is per day.")
     for warning in warnings:
         note(f"Warning: {warning}")

@@ -3,7 +3,7 @@
 import sys
 import tempfile
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +14,7 @@ from app.cli import options
 from app.cli.files import replacing
 from app.cli.logs import load_trips
 from app.cli.nightly import parse_wall_time, run_daily
-from app.cli.output import note, print_json, progress
+from app.cli.output import note, print_json, print_table, progress
 from app.cli.plans import gain_text
 from app.cli.record_log import write_record
 from app.cli.store import Store, open_store
@@ -51,7 +51,7 @@ def plan(
     occupation: options.Occupation = None,
     serve_all: options.ServeAll = False,
     solve_limit_s: Annotated[float | None, Option(help="Give up on a longer solve. [default: 600]")] = None,
-    no_calibrate: Annotated[bool, Option("--no-calibrate", help="Keep the default tuning: quicker.")] = False,
+    no_calibrate: Annotated[bool, Option("--no-calibrate", help="Quicker, and earns less.")] = False,
     as_json: options.Json = False,
     config: options.Config = None,
     redis: options.RedisUrl = None,
@@ -120,15 +120,28 @@ def _history(logs: list[Path], store: Store | None, market: Market) -> Trips:
 
 
 def _show(made: Plan, out: Path | None, as_json: bool) -> None:
-    tuning = asdict(made.tuning)
     if as_json:
-        facts = {"version": made.version, "zones": len(made.zones), "tuning": tuning, "solve_s": made.solve_s}
+        days = [
+            {
+                "kind": day.kind,
+                "lp_bound": day.lp_bound,
+                "expected_gain": day.expected_gain,
+                **asdict(day.tuning),
+            }
+            for day in made.days
+        ]
+        facts = {"version": made.version, "zones": len(made.zones), "days": days, "solve_s": made.solve_s}
         print_json(facts | {"expected_gain": made.expected_gain, "out": out and str(out)})
         return
     print(f"Plan {made.version} is {f'written to {out}' if out else 'active'}.")
-    print(f"{len(made.zones)} zones, solved in {made.solve_s:.1f} s.")
-    print("Tuning:", ", ".join(f"{name} {value:g}" for name, value in tuning.items()))
+    print(f"{len(made.zones)} zones, planned in {made.solve_s:.1f} s.\n")
+    print_table(
+        ("days", "over nearest", *asdict(made.days[0].tuning)),
+        (
+            [day.kind, gain_text(day.expected_gain), *(f"{value:g}" for value in astuple(day.tuning))]
+            for day in made.days
+        ),
+    )
     if made.expected_gain is not None:
-        print(
-            f"Expected gain over nearest: {gain_text(made.expected_gain)} profit, in simulated history days."
-        )
+        gain = gain_text(made.expected_gain)
+        print(f"\nExpected gain over nearest: {gain} profit, in a simulation of the history's days.")

@@ -30,6 +30,7 @@ ALL_POLICIES = (*POLICIES, *RIVALS)
 DEFAULT_POLICIES = ("reuse", "nearest", "nearest-tuned", "batch")
 _FOLLOW_THE_PLAN = ("reuse", "alg-reuse", "alg-lp", "alg-sc-lp", "epsilon-greedy")
 _QUEUE_PATIENCE_S = 120
+_RIDERS_PER_POLICY = 400_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class Setup:
     fleets: Sequence[tuple[int, ...]]
     """Each fleet's size by hour from midnight."""
     policies: Sequence[str] = DEFAULT_POLICIES
-    seeds: int = 5
+    seeds: int | None = None
+    """Runs of each day. By default 10, and down to 3 for a large log."""
     rebalance: bool = False
     """Whether the policies that follow the plan also follow its advice. The baselines never do."""
     plan_drivers: int | None = None
@@ -71,7 +73,8 @@ def run_backtest(
     days = prepare_days(test, market, planner.world)
     weekdays = {weekday_of(day.number) for day in days}
     plan_for = cache(partial(planner.plan, weekdays=weekdays))
-    seeds, length = range(market.seed, market.seed + setup.seeds), _length_in_days(test, clock)
+    runs = setup.seeds or min(max(_RIDERS_PER_POLICY // len(test), 3), 10)
+    seeds, length = range(market.seed, market.seed + runs), _length_in_days(test, clock)
 
     results, tallies = [], []
     for fleet in setup.fleets:
@@ -92,7 +95,7 @@ def run_backtest(
             )
             tallies.append(counted[name])
     unplanned = _unplanned_share(Dispatcher(market, plan), test)
-    return Backtest(results, tallies, planner.world.zones, length, len(test), setup.seeds, unplanned)
+    return Backtest(results, tallies, planner.world.zones, length, len(test), runs, unplanned)
 
 
 def prepare_days(trips: Trips, market: Market, world: World) -> list[Day]:

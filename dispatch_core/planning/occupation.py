@@ -42,7 +42,10 @@ def learn_occupation(
     """Learn from the trips whose time was measured."""
     timed = ~np.isnan(duration_s)
     if not timed.any():
-        raise PlanningError("No trip in the history has a duration, so occupation times cannot be learned.")
+        raise PlanningError(
+            "No trip in the history has a measured duration, so occupation times cannot be learned. "
+            "Add a log that has some."
+        )
     direct_km, duration_s = np.maximum(direct_km[timed], 0.01), np.maximum(duration_s[timed], 1.0)
     hour = (into_day_s[timed] // HOUR_S).astype(np.int64)
     length = np.digitize(direct_km, _LENGTH_EDGES_KM)

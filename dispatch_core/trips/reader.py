@@ -6,8 +6,6 @@ from dataclasses import replace
 from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path
 
-import numpy as np
-
 from dispatch_core.errors import LogError
 from dispatch_core.market import Market
 from dispatch_core.trips import parquet
@@ -16,15 +14,14 @@ from dispatch_core.trips.cleaning import Part, TripLog, clean
 from dispatch_core.trips.date_order import date_orders
 from dispatch_core.trips.delimited import DelimitedSheet
 from dispatch_core.trips.diagnosis import looks_swapped
-from dispatch_core.trips.layout import COORDINATES, Layout, checked_mapping, find_layout, recognise
-from dispatch_core.trips.rows import Fault, Rows, RowsBuilder
+from dispatch_core.trips.layout import Layout, checked_mapping, find_layout, recognise
+from dispatch_core.trips.rows import RowsBuilder
 from dispatch_core.trips.sheet import Sheet
 from dispatch_core.trips.sources import NotALogError, Source, find_sources
-from dispatch_core.trips.table import Trips
 from dispatch_core.trips.zone_file import read_zone_map
 from dispatch_core.trips.zone_map import ZoneMap
 
-__all__ = ["TripLog", "clean_trips", "read_trips"]
+__all__ = ["TripLog", "read_trips"]
 
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MAX_NAMES = 3
@@ -71,26 +68,6 @@ def read_trips(
         for sheet, layout in files
     }
     return replace(log, notes=tuple(notes), columns=columns)
-
-
-def clean_trips(trips: Trips, market: Market) -> TripLog:
-    """Clean a record of requests that was built in memory, as its exported file would be.
-
-    Each is a request of its own, so none is a duplicate, and an impossible duration is only forgotten.
-    """
-    if not len(trips):
-        return TripLog(trips, 0)
-    columns = {name: np.array(getattr(trips, name), float) for name in ("duration_s", *COORDINATES, "fare")}
-    rows = Rows.of(
-        np.array(trips.requested_at, float),
-        vehicle=trips.vehicle + 1,
-        identity=np.arange(len(trips)),
-        **columns,
-    )
-    rows.blame(Fault.MISSING_TIME, np.isnan(rows.requested_at))
-    rows.blame(Fault.MISSING_PLACE, np.isnan(sum(columns[name] for name in COORDINATES)))
-    local = market.require_timezone() if market.timezone else UTC
-    return clean(rows, [Part("The trips", slice(0, len(rows)), is_record=True)], market, None, local)
 
 
 def _open_all(paths: Sequence[Path | str], market: Market) -> tuple[list[tuple[Sheet, Layout]], list[str]]:

@@ -97,7 +97,7 @@ def test_no_trips_are_refused():
 
 def test_calibration_is_repeatable_and_expects_a_gain_where_drivers_are_scarce():
     first, second = (street_plan(round_trips(), calibrate=True, serve_all=False) for _ in range(2))
-    assert first.tuning == second.tuning
+    assert first.days[0].tuning == second.days[0].tuning
     assert np.array_equal(first.days[0].values, second.days[0].values)
     assert first.expected_gain > 1.2
 

@@ -1,13 +1,9 @@
-from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 
-from dispatch_core.market import Market
 from dispatch_core.trips import parallel
-from dispatch_core.trips.reader import clean_trips
-from dispatch_core.trips.synthetic import synthetic_trips
 from tests.trips.made_up import (
     HEADER,
     NEW_YORK,
@@ -126,18 +122,3 @@ def test_one_bad_file_among_good_ones_is_named(tmp_path):
     write(tmp_path / "good.csv", rows(20))
     write(tmp_path / "bad.csv", rows(5, seconds=-600))
     assert "bad.csv: 5 of 5 rows" in read(tmp_path).notes[0]
-
-
-def test_a_record_in_memory_keeps_its_demand_and_is_left_untouched():
-    market = Market(timezone="America/Los_Angeles")
-    trips = synthetic_trips(market, date(2024, 5, 6), 1, trips_per_day=300)
-    trips = trips.take(np.r_[0, 1, 2, 3, 3 : len(trips)])
-    trips = replace(
-        trips, duration_s=np.r_[9, 5, np.nan, trips.duration_s[3:]], fare=np.r_[-1, trips.fare[1:]]
-    )
-    log = clean_trips(trips, market)
-    assert (log.rows, log.dropped) == (len(trips), {"negative_fare": 1})
-    assert np.isnan(log.trips.duration_s).sum() == 2
-    assert trips.duration_s[1] == 5
-    assert log.trips.requested_at.tolist() == trips.requested_at[1:].tolist()
-    assert clean_trips(trips.take(slice(0)), market).rows == 0
