@@ -68,9 +68,10 @@ class Replay:
         stamped: bool = True,
         tag: str = "",
     ) -> None:
-        self.fleet = SimulatedFleet(market, world)
+        self._fleet = SimulatedFleet(market, world)
         self.tally = Tally(market)
-        self._market, self._speed, self._stamped, self._tag = market, speed, stamped, tag
+        self._market, self._speed, self._stamped = market, speed, stamped
+        self._id_prefix = f"{tag}s{market.seed}-d"
         self._days = iter(days)
         self._next_day = next(self._days, None)
         self._riders: deque[_Rider] = deque()
@@ -135,30 +136,27 @@ class Replay:
         elif rider:
             self.tally.count_decision(reply.answer, rider.fare, rider.road_km)
             if reply.answer["status"] == "matched":
-                self.fleet.assign(self._ride(rider.request, rider.duration_s, reply.answer))
+                self._fleet.assign(self._ride(rider.request, rider.duration_s, reply.answer))
+
+    def is_news(self, driver_id: str, request_id: str) -> bool:
+        """Whether someone else has asked for this trip, and its driver is of the fleet and not yet told."""
+        return not request_id.startswith(self._id_prefix) and self._fleet.is_unaware_of(driver_id, request_id)
 
     def adopt(self, trip: dict[str, Any]) -> None:
-        """Drive a trip that someone else asked for, given as `GET /trips/{request_id}` has it."""
+        """Drive such a trip, given as `GET /trips/{request_id}` has it."""
         request_id, pickup, dropoff = trip["request_id"], trip["pickup"], trip["dropoff"]
-        own = any(
-            each.rider and each.rider.request.request_id == request_id for each in self._in_flight.values()
-        )
-        if (
-            trip["state"] == "assigned"
-            and not own
-            and self.fleet.is_unaware_of(trip["driver_id"], request_id)
-        ):
+        if trip["state"] == "assigned" and self.is_news(trip["driver_id"], request_id):
             at = seconds_of(trip["decided_at"])
             request = Request(request_id, at, pickup["lat"], pickup["lon"], dropoff["lat"], dropoff["lon"])
-            self.fleet.assign(self._ride(request, math.nan, trip))
+            self._fleet.assign(self._ride(request, math.nan, trip))
 
     def summary(self) -> Summary:
-        return self.tally.summary(self.fleet.empty_km)
+        return self.tally.summary(self._fleet.empty_km)
 
     def _next_at(self) -> float:
         if self.gave_up:
             return math.inf
-        return self._ready[0].at if self._ready else min(self.fleet.next_at, self._next_rider_at())
+        return self._ready[0].at if self._ready else min(self._fleet.next_at, self._next_rider_at())
 
     def _next_rider_at(self) -> float:
         if self._riders:
@@ -167,12 +165,12 @@ class Replay:
 
     def _rider_is_next(self) -> bool:
         """Within one second, drivers act first."""
-        return self._next_rider_at() < self.fleet.next_at
+        return self._next_rider_at() < self._fleet.next_at
 
     def _prepare_next(self) -> None:
         if not self._rider_is_next():
-            at = int(self.fleet.next_at)
-            self._ready.extend(_Pending(at, call) for call in self.fleet.advance(at))
+            at = int(self._fleet.next_at)
+            self._ready.extend(_Pending(at, call) for call in self._fleet.advance(at))
         elif self._riders:
             rider = self._riders.popleft()
             self._ready.append(_Pending(int(rider.request.at), _match(rider.request), rider))
@@ -181,14 +179,14 @@ class Replay:
 
     def _begin_day(self, day: RiderDay) -> None:
         market, trips = self._market, day.trips
-        requests = requests_of(trips, f"{self._tag}s{market.seed}-d{day.number}")
+        requests = requests_of(trips, f"{self._id_prefix}{day.number}")
         columns = (trips.duration_s, trips.fares(market), trips.road_km(market))
         self._riders.extend(map(_Rider, requests, *(column.tolist() for column in columns)))
-        self.fleet.begin_day(day.number, day.first_at)
+        self._fleet.begin_day(day.number, day.first_at)
         self._next_day = next(self._days, None)
 
     def _end_day(self, at: int) -> None:
-        self.fleet.end_day()
+        self._fleet.end_day()
         if self._next_rider_at() > at + HOUR_S:
             self._anchor = None  # Nobody wants to sit through the last trips, or a gap between days.
 

@@ -41,9 +41,7 @@ def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
-def test_workers_share_the_calls_send_none_twice_and_count_no_unmatched_rider_as_a_failure(
-    serve, log, tmp_path
-):
+def test_two_workers_send_no_call_twice_and_count_no_unmatched_rider_as_a_failure(serve, log, tmp_path):
     service, port = serve(), free_port()
     master = (
         "--master",

@@ -86,7 +86,7 @@ class Show(NamedTuple):
 async def _adopt_hand_made_trips(replay: Replay, service: Service) -> None:
     for driver in await asyncio.to_thread(service.simulated_drivers):
         request_id = driver["request_id"]
-        if request_id and replay.fleet.is_unaware_of(driver["driver_id"], request_id):
+        if request_id and replay.is_news(driver["driver_id"], request_id):
             path = f"/trips/{quote(request_id, safe='')}"
             if trip := await asyncio.to_thread(service.call, "GET", path):
                 replay.adopt(trip)
