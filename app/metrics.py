@@ -115,8 +115,8 @@ def market_families(plan: Plan | None, census: Census | None, wall_time: float) 
     if census is None:
         return
     drivers = GaugeMetricFamily("redispatch_drivers", "Drivers by state.", labels=["state"])
-    for state, count in census.by_state.items():
-        drivers.add_metric([state], count)
+    for driver_state, count in census.by_state.items():
+        drivers.add_metric([driver_state], count)
     yield drivers
 
     totals = census.totals
