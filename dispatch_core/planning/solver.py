@@ -38,9 +38,11 @@ def solve_roughly(program: Program, slot_values: Floats, *, tolerance: float, li
         criteria = f"eps_optimal_relative: {eps} eps_optimal_absolute: {eps}"
         parameters = f"termination_criteria {{ simple_optimality_criteria {{ {criteria} }} }} num_threads: 1"
         _, flow, duals = _solve(shifted, "pdlp", parameters, limit_s, time.monotonic() - started)
-        # The fractions of a driver that a rough flow makes up or loses are charged at their value.
+        # The fractions of a driver that a rough flow makes up are charged at their value. Drivers that it
+        # loses earn nothing, or a flow that sent nobody would pass.
         made_up = (program.matrix @ flow - program.upper) * (program.lower == program.upper)
-        solution = Solution(float(program.reward @ flow - (duals + guess) @ made_up), flow, duals + guess)
+        earned = float(program.reward @ flow - max((duals + guess) @ made_up, 0))
+        solution = Solution(earned, flow, duals + guess)
         bound = proven_bound(program, solution.duals, program.slots)
         if abs(bound - solution.objective) <= _GAP_PER_TOLERANCE * tolerance * (abs(bound) + 1):
             break
