@@ -1,9 +1,14 @@
 """How every command reads its logs."""
 
-from collections.abc import Sequence
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 
 from app.cli.output import note, progress
+from dispatch_core.errors import LogError
 from dispatch_core.market import Market
 from dispatch_core.trips.reader import TripLog, read_trips
 from dispatch_core.trips.table import Trips
@@ -21,5 +26,31 @@ def load_trips(paths: Sequence[Path | str] | Path | str, market: Market) -> Trip
 
 def read_with_progress(paths: Sequence[Path | str] | Path | str, market: Market) -> TripLog:
     """Read logs, with a spinner on a terminal."""
-    with progress("Reading trips") as doing:
+    with _without_panics(), progress("Reading trips") as doing:
         return read_trips(paths, market, progress=doing)
+
+
+@contextmanager
+def _without_panics() -> Iterator[None]:
+    """Hold back what Polars prints, and drop it if a `LogError` explains the failure.
+
+    At a damaged Parquet page its Rust code writes a backtrace straight to descriptor 2. `tail` does the
+    holding, as it prints only when its input ends, and does so even if this process is aborted.
+    """
+    if sys.stderr is None or sys.stderr is not sys.__stderr__:  # Closed, or in a caller's hands.
+        yield
+        return
+    with (
+        os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace") as real,
+        redirect_stderr(real),
+        subprocess.Popen(["tail", "-n", "200"], stdin=subprocess.PIPE, stdout=real) as holder,
+    ):
+        assert holder.stdin
+        os.dup2(holder.stdin.fileno(), 2)
+        try:
+            yield
+        except LogError:
+            holder.kill()
+            raise
+        finally:
+            os.dup2(real.fileno(), 2)

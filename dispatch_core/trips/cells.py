@@ -22,7 +22,13 @@ def text(cells: pl.Series) -> pl.Series:
     """Any column as trimmed text in its plain Unicode form."""
     if cells.dtype.is_nested():
         return pl.repeat(None, len(cells), dtype=pl.String, eager=True)
-    return cells.cast(pl.String, strict=False).str.normalize("NFKC").str.strip_chars()
+    if cells.dtype == pl.Duration or getattr(cells.dtype, "time_zone", None):
+        cells = cells.to_physical()  # Polars cannot spell the one, nor the other if its zone is an offset.
+    try:
+        cells = cells.cast(pl.String, strict=False)
+    except pl.exceptions.ComputeError:  # Bytes that are no text, such as a UUID or a geometry.
+        cells = cells.bin.encode("hex")
+    return cells.str.normalize("NFKC").str.strip_chars()
 
 
 def decimal_mark(columns: Iterable[pl.Series], separator: str | None) -> str:
@@ -55,6 +61,7 @@ def seconds(cells: pl.Series, unit_s: float, mark: str) -> Floats:
     """A column of durations: numbers in some unit, or lengths of time such as 0:12:30."""
     if cells.dtype == pl.Duration:
         return numbers(cells.dt.total_microseconds()) / 1e6
+    cells = text(cells) if cells.dtype == pl.Time else cells
     if cells.dtype != pl.String or not cells.str.contains(":", literal=True).any():
         return numbers(cells, mark) * unit_s
     days, hours, minutes, rest = map(numbers, cells.str.extract_groups(_CLOCK).struct.unnest())

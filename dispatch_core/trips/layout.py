@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dispatch_core.errors import LogError, SettingsError
 from dispatch_core.market import Market
+from dispatch_core.trips.cells import text
 from dispatch_core.trips.headers import FIELDS, field_of, plain
 from dispatch_core.trips.sheet import Sheet
 from dispatch_core.trips.sources import NotALogError
@@ -15,7 +16,7 @@ ZONES = ("pickup_zone", "dropoff_zone")
 DURATIONS = ("duration_s", "duration_min", "duration")
 _STARTS = ("pickup_time", "request_time")
 _IN_ANY_TABLE = ("date", "time", "datetime", "timestamp", "start")
-_CLOCK_ONLY = r"^\s*\d{1,2}:\d\d"
+_CLOCK_ONLY = r"^\d{1,2}:\d\d"
 _HOW_TO_MAP = "name them under [columns] in market.toml"
 
 
@@ -84,8 +85,7 @@ def _settle_dates(found: dict[str, int], sheet: Sheet) -> None:
     for end in ("pickup", "dropoff"):
         date, time = f"{end}_date", f"{end}_time"
         if date in found and time in found:
-            cells = sheet.sample[:, found[time]]
-            if cells.dtype.is_nested() or not cells.cast(str).str.contains(_CLOCK_ONLY).any():
+            if not text(sheet.sample[:, found[time]]).str.contains(_CLOCK_ONLY).any():
                 del found[date]
         elif date in found:
             at = found.pop(date)

@@ -1,5 +1,6 @@
 """Parquet files."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -21,6 +22,8 @@ class ParquetSheet:
 
     def __init__(self, source: Source) -> None:
         self.name = source.name
+        # Otherwise Polars panics at a zone such as +05:30, which pandas writes. Only the instants are used.
+        os.environ.setdefault("POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "1")
         with self._explained():
             scan = pl.scan_parquet(source.path or source.read(), glob=False, hive_partitioning=False)
             self.header = scan.collect_schema().names()

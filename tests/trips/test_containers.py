@@ -1,3 +1,4 @@
+import base64
 import bz2
 import gzip
 import io
@@ -5,6 +6,7 @@ import lzma
 import os
 import zipfile
 from contextlib import suppress
+from datetime import time, timedelta
 
 import polars as pl
 import pytest
@@ -12,7 +14,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dispatch_core.errors import LogError
-from tests.trips.made_up import HEADER, assert_same_trips, read, read_lines, refusal, rows, text_of, write
+from tests.trips.made_up import (
+    HEADER,
+    START,
+    assert_same_trips,
+    read,
+    read_lines,
+    refusal,
+    rows,
+    text_of,
+    utc,
+    write,
+)
 
 CSV = text_of(rows(30)).encode()
 
@@ -124,3 +137,24 @@ def test_damage_anywhere_in_a_text_file_gives_trips_or_a_message(tmp_path_factor
     (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(damaged)
     with suppress(LogError):
         read(path)
+
+
+def test_parquet_columns_of_bytes_and_lengths_of_time_are_read(tmp_path):
+    lines = rows(4, START.replace(second=0), every_s=60)  # To the minute, so that every column is compared.
+    frame = pl.read_csv(text_of(lines).encode(), try_parse_dates=True).with_columns(
+        taxi_id=pl.Series([b"\xff\x01", b"\xff\x02"] * 2), waited=timedelta(minutes=2), duration=time(0, 10)
+    )
+    frame.drop("dropoff_time").write_parquet(tmp_path / "log.parquet")
+    trips = read(tmp_path / "log.parquet").trips
+    assert (trips.vehicle.tolist(), trips.duration_s.tolist()) == ([0, 1, 0, 1], [600] * 4)
+
+
+def test_a_parquet_time_zone_may_be_an_offset(tmp_path):
+    packed = io.BytesIO()
+    frame = pl.read_csv(CSV, try_parse_dates=True)
+    frame.with_columns(pl.col(pl.Datetime).dt.replace_time_zone("Israel")).write_parquet(packed)
+    # Polars writes only named zones, so the name is changed in the stored Arrow schema.
+    schema = pl.read_parquet_metadata(io.BytesIO(packed.getvalue()))["ARROW:schema"].encode()
+    offset = base64.b64encode(base64.b64decode(schema).replace(b"Israel", b"+05:30"))
+    (path := tmp_path / "log.parquet").write_bytes(packed.getvalue().replace(schema, offset))
+    assert read(path).trips.requested_at[0] == utc("2016-04-20 05:00:07")
