@@ -128,7 +128,7 @@ def market_families(plan: Plan | None, census: Census | None, wall_time: float) 
     yield _counter("market_matches", "Requests that got a driver at once.", totals.matched)
     yield _counter("market_declines", "Trips that a driver declined.", totals.declined)
     yield _counter("market_fares", "Fares of completed trips.", totals.fares)
-    yield _counter("market_driving_cost", "Cost of completed trips and their pickups.", totals.cost)
+    yield _counter("market_driving_cost", "Cost of completed trips and their empty legs.", totals.cost)
     yield _gauge("market_time_seconds", "The market's clock.", census.now)
     if plan and (moment := plan.moment(census.now)):
         day, slot, _ = moment

@@ -141,7 +141,7 @@ class _MaybePlace(Timed):
 
 
 class Completion(Decline, _MaybePlace):
-    """`lat` and `lon` say where the trip ended, if not at its drop-off."""
+    """`lat` and `lon` say where the driver is, if not where they were expected to be free."""
 
     model_config = _example({"driver_id": "cab-042"})
 

@@ -30,7 +30,10 @@ async def get_trip(request_id: RequestId, request: Request) -> TripAnswer:
 async def complete_trip(
     request_id: RequestId, request: Request, body: Completion | None = None
 ) -> TripAnswer:
-    """The trip is over, and its driver is free at the drop-off. A late call never touches a newer trip."""
+    """The trip is over, and its driver is free at the drop-off, or in docked mode where they started.
+
+    A late call never touches a newer trip.
+    """
     worker, at = context(request, body)
     driver_id, point = (body.driver_id, body.point) if body else (None, None)
     trip, changed = await worker.fleet.complete(request_id, driver_id, point, at)

@@ -44,7 +44,8 @@ def _row(trip: Trip, market: Market) -> list[object]:
     served = trip.state not in ("unmatched", "cancelled")
     duration_s = None
     if trip.occupation_s is not None and decision.pickup_eta_s is not None:
-        ride_s = round(trip.occupation_s - decision.pickup_eta_s)
+        # The planner adds the empty legs itself.
+        ride_s = round(trip.occupation_s - decision.pickup_eta_s - decision.home_km * market.empty_s_per_km)
         # An impossible time would get the row dropped when read back, and with it a true request.
         duration_s = ride_s if max(market.min_trip_s, 1) <= ride_s <= market.max_trip_s else None
     return [

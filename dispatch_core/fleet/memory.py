@@ -77,8 +77,9 @@ class MemoryFleet:
             if not trip.measured:  # Timed release came first.
                 self._trips[request_id] = trip._replace(ended_at=self._now, measured=True)
             return Outcome(self._trips[request_id], changed=not trip.measured)
-        driver = _released(self._holder(trip, driver_id), self._now)
-        self._save(driver._replace(point=point or trip.request[4:6], heard_at=self._now))
+        driver = self._holder(trip, driver_id)
+        arrived = driver._replace(point=point or driver.goal or driver.point, heard_at=self._now)
+        self._save(_released(arrived, self._now))
         return Outcome(self._end(trip._replace(measured=True), "completed", self._now), changed=True)
 
     async def cancel(self, request_id: str, at: float | None) -> Outcome:
@@ -121,7 +122,7 @@ class MemoryFleet:
         return self._drivers[holder]
 
     def _drive_s(self, here: Point, there: Point) -> int:
-        return math.floor(distance_km(*snap(*here), *snap(*there)) * self._market.empty_s_per_km + 0.5)
+        return math.floor(_km(here, there) * self._market.empty_s_per_km + 0.5)
 
     def _decide(self, trip: Trip, ask: Ask, plan_version: str | None) -> Trip:
         now, declined = self._now, [each.driver_id for each in trip.decisions]
@@ -131,14 +132,14 @@ class MemoryFleet:
         decision = Decision(now, verdict, nearby, decided_by, plan_version, ask.fallback)
         if driver_id is not None:
             driver, eta_s = self._drivers[driver_id], math.floor(km * ask.pickup_s_per_km + 0.5)
-            goal, free_at = trip.request[4:6], now + eta_s + math.floor(ask.trip_s)
-            if self._market.mode == "docked":
-                goal, free_at = driver.point, free_at + self._drive_s(goal, driver.point)
+            dropoff = trip.request[4:6]
+            goal = driver.point if self._market.mode == "docked" else dropoff
+            free_at = now + eta_s + math.floor(ask.trip_s) + self._drive_s(dropoff, goal)
             request_id = trip.request.request_id
             self._save(
                 Driver(driver_id, "busy", driver.point, driver.heard_at, now, request_id, goal, free_at)
             )
-            decision = Decision(*decision[:6], driver_id, km, eta_s, free_at)
+            decision = Decision(*decision[:6], driver_id, km, eta_s, free_at, _km(dropoff, goal))
         state: protocol.TripState = "unmatched" if driver_id is None else "assigned"
         trip = trip._replace(state=state, decisions=[*trip.decisions, decision])
         self._trips[trip.request.request_id] = trip
@@ -148,7 +149,8 @@ class MemoryFleet:
         market = self._market
         self._totals[state] += 1
         if state == "completed":
-            km = (trip.decisions[-1].pickup_km or 0) + distance_km(*trip.request[2:6])
+            last = trip.decisions[-1]
+            km = (last.pickup_km or 0) + distance_km(*trip.request[2:6]) + last.home_km
             self._totals["fares"] += trip.fare
             self._totals["cost"] += km * market.road_factor * market.cost_per_km
         self._trips[trip.request.request_id] = ended = trip._replace(state=state, ended_at=at)
@@ -189,6 +191,10 @@ class MemoryFleet:
             return math.inf
         remember_s, ended_at = self._market.remember_requests_s, trip.ended_at or trip.decisions[-1].at
         return max(trip.request.at + remember_s, ended_at + min(remember_s, protocol.ENDED_KEPT_S))
+
+
+def _km(here: Point, there: Point) -> float:
+    return distance_km(*snap(*here), *snap(*there))
 
 
 def _released(driver: Driver, at: float) -> Driver:

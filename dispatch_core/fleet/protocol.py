@@ -61,6 +61,8 @@ class Decision(NamedTuple):
     pickup_km: float | None = None
     pickup_eta_s: int | None = None
     expected_free_at: float | None = None
+    home_km: float = 0.0
+    """Docked, the great-circle distance from the drop-off back to where the driver started."""
 
     @property
     def reason(self) -> Reason | None:
@@ -81,7 +83,7 @@ class Trip(NamedTuple):
 
     @property
     def occupation_s(self) -> float | None:
-        """The measured time from the driver's assignment to the drop-off."""
+        """The measured time from the driver's assignment to the drop-off, or if docked to their return."""
         return self.ended_at - self.decisions[-1].at if self.measured and self.ended_at is not None else None
 
 
@@ -102,7 +104,7 @@ class Totals(NamedTuple):
     expired: float = 0
     fares: float = 0
     cost: float = 0
-    """Of the driving, pickups included."""
+    """Of the driving, pickups and docked drivers' returns included."""
 
 
 class Census(NamedTuple):
@@ -144,7 +146,7 @@ class Fleet(Protocol):
     async def complete(
         self, request_id: str, driver_id: str | None, point: Point | None, at: float | None
     ) -> Outcome:
-        """End a trip. Its driver is free at `point`, or else at the drop-off."""
+        """End a trip. Its driver is free at `point`, or else at the drop-off or, if docked, back home."""
 
     async def cancel(self, request_id: str, at: float | None) -> Outcome:
         """Call a trip off. Its driver is free where they were last heard from."""

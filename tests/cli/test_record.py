@@ -46,6 +46,14 @@ async def test_each_request_is_one_row_whatever_became_of_it(connect):
     assert ",".join(rows[0].values()) == "done,d,2023-11-14T22:13:20.000Z,400,50.01,8.0,50.02,8.0,12.50,true"
 
 
+async def test_a_docked_drivers_way_home_is_no_part_of_the_trips_duration(connect):
+    fleet = RedisFleet(link := connect(), Market(mode="docked"), ServiceSettings(replay=True))
+    await fleet.report([Position("a", 50.0, 8.0)], T)  # 217 s from the pickup, and 434 from the drop-off
+    await fleet.claim(ask("r"), None, T)
+    await fleet.complete("r", None, None, T + 217 + 400 + 434)
+    assert [row["duration_s"] for row in await exported(link)] == ["400"]
+
+
 async def test_an_id_used_again_on_another_day_is_another_row_and_old_days_can_be_left_out(connect):
     fleet = RedisFleet(link := connect(), Market(), ServiceSettings(replay=True))
     for day in (0, 2, 4):

@@ -57,6 +57,15 @@ async def test_a_completed_trip_frees_its_driver_at_the_drop_off_and_is_measured
     assert (totals.fares, totals.cost) == (10, pytest.approx(2 * 1.1123 * 1.3 * 0.30, abs=1e-3))
 
 
+async def test_a_docked_driver_completes_back_at_the_stand_and_the_drive_home_costs(fleet_with):
+    fleet = await fleet_with("a", mode="docked")
+    await fleet.claim(ask("r", fare=10), None, T)
+    await fleet.report([Position("a", *DROPOFF)], T + 500)
+    await fleet.complete("r", None, None, T + 900)
+    assert (await fleet.driver("a", None))[1:3] == ("free", STAND)
+    assert (await fleet.census(None)).totals.cost == pytest.approx(4 * 1.1123 * 1.3 * 0.30, abs=1e-3)
+
+
 async def test_a_repeated_or_late_call_leaves_the_drivers_newer_trip_alone(fleet_with):
     fleet = await fleet_with("a")
     await match(fleet, "done", T)

@@ -54,6 +54,9 @@ def test_a_day_through_http_and_redis_gets_the_backtests_decisions_and_profit(se
     assert {answer["state"] for answer in answers} == {"completed", "unmatched"}
     summary, pickups = json.loads(run.stdout), [each[1] for each in expected if each[0]]
     assert summary["profit"] == pytest.approx(end.drivers["profit"].sum(), abs=0.01)
+    if mode == "docked":  # Nobody cruises, so the service knows of every kilometre.
+        earnings = service.client.get("/fleet").json()["totals"]["earnings"]
+        assert earnings == pytest.approx(end.drivers["profit"].sum(), abs=0.5)
     assert summary["served"] == len(pickups)
     assert summary["mean_pickup_s"] == pytest.approx(sum(pickups) / len(pickups))
     assert summary["refused"] == sum(each[3] == "driver_reserved" for each in expected)

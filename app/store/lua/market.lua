@@ -32,6 +32,10 @@ local function distance_km(lat1, lon1, lat2, lon2)
 end
 
 -- A place is {cell, lat, lon, snapped lat, snapped lon}.
+local function between_km(from, to)
+  return distance_km(from[4], from[5], to[4], to[5])
+end
+
 local function drive_s(from, to)
-  return math.floor(distance_km(from[4], from[5], to[4], to[5]) * EMPTY_S_PER_KM + 0.5)
+  return math.floor(between_km(from, to) * EMPTY_S_PER_KM + 0.5)
 end

@@ -5,10 +5,10 @@
 --   <prefix>record      stream of 'decision' or 'end' -> the trip as it then stood
 --
 -- A ride is {drop-off place, fare, pickup lat, pickup lon, own fare?}.
--- A decision is a dispatch_core.fleet.protocol.Decision, with false for None.
+-- A decision is a dispatch_core.fleet.protocol.Decision, with false for None, less the fields left at default.
 
 local DROPOFF, FARE, PICKUP_LAT, PICKUP_LON = 1, 2, 3, 4
-local DECIDED_AT, DRIVER, PICKUP_KM = 1, 7, 8
+local DECIDED_AT, DRIVER, PICKUP_KM, HOME_KM = 1, 7, 8, 11
 
 -- Trips are forgotten by the market's clock, which a key's time to live would not follow.
 local function forget_trip(id)
@@ -49,10 +49,10 @@ local function end_trip(trip, state, at)
   trip.state, trip.ended_at = state, at
   redis.call('HINCRBY', totals, state, '1')
   if state == 'completed' then
-    local ride = trip.ride
+    local ride, last = trip.ride, last_decision(trip)
     local loaded_km = distance_km(ride[PICKUP_LAT], ride[PICKUP_LON], ride[DROPOFF][2], ride[DROPOFF][3])
     redis.call('HINCRBYFLOAT', totals, 'fares', ride[FARE])
-    redis.call('HINCRBYFLOAT', totals, 'cost', (last_decision(trip)[PICKUP_KM] + loaded_km) * COST_PER_KM)
+    redis.call('HINCRBYFLOAT', totals, 'cost', (last[PICKUP_KM] + loaded_km + (last[HOME_KM] or 0)) * COST_PER_KM)
   end
   return save_trip(trip, 'end')
 end
@@ -68,11 +68,13 @@ local function decide(trip, rest)
     local driver, eta_s = load_driver(id), math.floor(km * s_per_km + 0.5)
     become(driver, 'busy', now)
     driver.trip, driver.goal, driver.goal_at = trip.id, trip.ride[DROPOFF], now + eta_s + math.floor(trip_s)
+    local home_km
     if DOCKED then
+      home_km = between_km(driver.goal, driver.place)
       driver.goal, driver.goal_at = driver.place, driver.goal_at + drive_s(driver.goal, driver.place)
     end
     save_driver(driver)
-    decision[7], decision[8], decision[9], decision[10] = id, km, eta_s, driver.goal_at
+    decision[7], decision[8], decision[9], decision[10], decision[11] = id, km, eta_s, driver.goal_at, home_km
   end
   trip.decisions[#trip.decisions + 1] = decision
   return save_trip(trip, 'decision')
