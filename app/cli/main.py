@@ -1,9 +1,11 @@
 """The `redispatch` command."""
 
+import os
 import sys
+import threading
 from importlib import import_module
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -40,4 +42,16 @@ def main() -> None:
         cli(prog_name="redispatch")
     except (RedispatchError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(1)
+        _fail(1)
+    except SystemExit as stop:
+        if isinstance(stop.code, int) and stop.code:
+            _fail(stop.code)
+        raise
+
+
+def _fail(status: int) -> NoReturn:
+    """Exit now. Python would first wait for the planner's threads, whose work nobody wants any longer."""
+    if any(not thread.daemon for thread in threading.enumerate() if thread is not threading.main_thread()):
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
