@@ -52,7 +52,10 @@ def with_availability(version: DayPlan, rehearsals: Sequence[Rehearsal]) -> DayP
 def calibrate_day(version: DayPlan, rehearsals: Sequence[Rehearsal]) -> DayPlan:
     """Correct the values, then pick the tuning that earns the most within the limits."""
     money = max(float(np.median(np.concatenate([each.day.margins for each in rehearsals]))), 0.01) / 10
-    version = replace(version, tuning=Tuning(scale=0.7, head_start=float(f"{money:.3g}")))
+    # Where nobody may be refused, the gain is too small for the search to find its way far through the noise.
+    pickup_weight = 2.0 if rehearsals[0].day.market.serve_all else 1.0
+    first = Tuning(scale=0.7, head_start=float(f"{money:.3g}"), pickup_weight=pickup_weight)
+    version = replace(version, tuning=first)
     if rehearsals[0].plan.mode == "roaming":
         for _ in range(_VALUE_STEPS):
             version = correct_values(version, rehearsals)
