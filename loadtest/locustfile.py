@@ -25,6 +25,7 @@ from locust.env import Environment
 from locust.rpc import Message
 from locust.runners import MasterRunner, Runner, WorkerRunner
 
+from app.cli.logs import load_trips
 from app.replay.calls import TIMEOUT_S, Call, Reply, headers_for, no_answer, read_answer
 from app.replay.riders import Window
 from app.replay.schedule import MOST_IN_FLIGHT, Dispatch, Replay
@@ -106,7 +107,7 @@ class Conductor:
             window = Window.parse(options.since, options.until)
             script = Script(_paths(options.trips), _paths(options.history), window, options.speed)
             service = Service.at(self._environment.host or "", options.api_key)
-            with staged(script, market, service) as (self._replay, riders):
+            with staged(script, market, service, load_trips, logger.warning) as (self._replay, riders):
                 logger.info("Replaying %d riders at %g times real speed", riders, options.speed)
                 try:
                     self._play(self._replay, service)

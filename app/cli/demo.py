@@ -15,7 +15,7 @@ import typer
 from typer import Option
 
 from app.cli import options
-from app.cli.output import note
+from app.cli.output import note, progress
 from app.cli.store import Store
 from app.replay.demo import planning, serving
 from app.replay.demo.child import running
@@ -24,7 +24,7 @@ from app.replay.riders import check_speed
 from app.service_settings import ServiceSettings
 from app.settings import Settings, load_settings
 from app.store.embedded import redis_url
-from dispatch_core.clock import ServiceClock, weekday_of
+from dispatch_core.clock import weekday_of
 from dispatch_core.market import Market
 
 cli = typer.Typer()
@@ -67,19 +67,24 @@ def demo(
             port=given.port, workers=given.workers, data_dir=data_dir or folder, replay=True,
             log_requests=False, redis_timeout_s=10,
         )  # fmt: skip
-        listener = stack.enter_context(serving.listen(own, insist=port is not None))
+        listener = stack.enter_context(serving.listen(own, note, insist=port is not None))
         url = f"http://{own.host}:{listener.getsockname()[1]}"
         market, city = _city(market, trips)
         store = Store(Settings(market, own), stack.enter_context(redis_url(own)))
-        plan = partial(planning.plan, city.history, weekday_of(city.first_day.number), store)
+        plan = partial(planning.plan, city.history, market, weekday_of(city.first_day.number), store.publish)
         planner = stack.enter_context(running(plan, folder / "plan.log"))
         serve = partial(serving.serve, store.settings, store.url, listener.fileno())
         server = stack.enter_context(running(serve, folder / "serve.log", [listener.fileno()]))
         listener.close()  # Or calls to a dead service would hang instead of failing.
 
-        from app.replay.demo.show import Show  # Slow to import, so it is done while the children start.
+        with progress(f"Planning for {max(market.require_drivers()):,} drivers"):
+            # Slow to import, so it is done while the children start.
+            from app.replay.demo.show import Show
+            from app.replay.service import Service
 
-        Show(city, market, speed, url, server, planner).run(plan_by)
+            show = Show(city, market, speed, Service(url), server, planner, note)
+            replay = show.prepare(plan_by)
+        asyncio.run(show.run(replay))
 
 
 def _city(market: Market, logs: list[Path] | None) -> tuple[Market, DemoCity]:
@@ -88,7 +93,7 @@ def _city(market: Market, logs: list[Path] | None) -> tuple[Market, DemoCity]:
         note("No --timezone is given, so the log's times are taken for UTC.")
     defaults = _SMALL_PLAN | {"timezone": "UTC" if logs else "America/Los_Angeles"}
     market = market.model_copy(update={k: v for k, v in defaults.items() if k not in market.model_fields_set})
-    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    clock = market.clock()
     if logs:
         from app.cli.logs import load_trips  # The synthetic city need not wait for the reader's imports.
 

@@ -63,7 +63,7 @@ def activate(
     """Make a stored plan the active one."""
     with open_store(load_settings(config, redis_url=redis, data_dir=data_dir)) as store:
         plan = store.run(lambda link: PlanStore(link).load(version))
-        store.run(lambda link: PlanStore(link).publish(plan))
+        store.publish(plan)
     print(f"Plan {plan.version} is active.")
 
 
@@ -80,7 +80,7 @@ def publish(
     except PlanFormatError as error:
         raise PlanFormatError(f"{file}: {error}") from error
     with open_store(load_settings(config, redis_url=redis, data_dir=data_dir)) as store:
-        store.run(lambda link: PlanStore(link).publish(plan))
+        store.publish(plan)
     print(f"Plan {plan.version} is active.")
 
 

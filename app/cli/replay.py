@@ -12,6 +12,7 @@ import uvloop
 from typer import Option
 
 from app.cli import options
+from app.cli.logs import load_trips
 from app.cli.output import note, print_json, progress
 from app.replay.riders import Window
 from app.replay.runner import play
@@ -56,7 +57,10 @@ def replay(
         config, drivers=drivers, timezone=timezone, zones=zones, date_order=date_order, seed=seed
     ).market
     script, service = Script(logs, history or [], Window.parse(since, until), speed), Service.at(url, api_key)
-    with staged(script, market, service) as (played, riders), progress("Replaying") as doing:
+    with (
+        staged(script, market, service, load_trips, note) as (played, riders),
+        progress("Replaying") as doing,
+    ):
         uvloop.run(_play_until_stopped(played, service, riders, doing))
 
     summary = played.summary()

@@ -11,6 +11,8 @@ from typing import TypeVar
 from app.settings import Settings
 from app.store.embedded import redis_url
 from app.store.link import Link
+from app.store.plans import PlanStore
+from dispatch_core.plan import Plan
 
 Result = TypeVar("Result")
 
@@ -35,6 +37,10 @@ class Store:
                 await link.close()
 
         return asyncio.run(connected())
+
+    def publish(self, plan: Plan) -> None:
+        """Store a plan and make it the active one."""
+        self.run(lambda link: PlanStore(link).publish(plan))
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from app.replay import calls
 from app.replay.calls import Call
 from dispatch_core.backtest.engine import QUARTER_S
 from dispatch_core.backtest.world import IDLE_LIMIT_S, World, cruise_target
-from dispatch_core.clock import HOUR_S, ServiceClock
+from dispatch_core.clock import HOUR_S
 from dispatch_core.fleet.protocol import Point
 from dispatch_core.geo import cell_of, distance_km, snap
 from dispatch_core.market import Market
@@ -59,7 +59,7 @@ class SimulatedFleet:
         self.empty_km = 0.0
         """Great-circle kilometres driven with no rider: pickups, cruising and returns to the dock."""
         self._market, self._world, self._sizes = market, world, market.require_drivers()
-        self._clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+        self._clock = market.clock()
         self._timed, self._shifts = market.release == "timed", len(set(self._sizes)) > 1
         # Of two drivers on one spot the service takes the lower id, and the engine the lower number.
         digits = max(len(str(max(self._sizes) - 1)), 3)

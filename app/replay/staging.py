@@ -1,21 +1,20 @@
 """Fitting a log to a service as it stands: its settings, its clock, and what earlier replays left."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from app.cli.logs import load_trips
-from app.cli.output import note
 from app.replay.calls import seconds_of
 from app.replay.riders import RiderDay, Window, check_speed, days_of, weeks_to_pass
 from app.replay.schedule import Replay
 from app.replay.service import Service, ServiceError
 from dispatch_core.backtest.world import World, world_of
-from dispatch_core.clock import ServiceClock, date_of
+from dispatch_core.clock import date_of
 from dispatch_core.market import Market
 from dispatch_core.planning.zoning import zone_trips
+from dispatch_core.trips.table import Trips
 
 
 class Script(NamedTuple):
@@ -29,8 +28,14 @@ class Script(NamedTuple):
 
 
 @contextmanager
-def staged(script: Script, market: Market, service: Service) -> Iterator[tuple[Replay, int]]:
-    """A replay of some logs that is ready to run, and the number of its riders."""
+def staged(
+    script: Script,
+    market: Market,
+    service: Service,
+    load_trips: Callable[[Sequence[Path], Market], Trips],
+    note: Callable[[str], None],
+) -> Iterator[tuple[Replay, int]]:
+    """A replay of some logs that is ready to run, and the number of its riders. `note` tells the user."""
     check_speed(script.speed)
     market.require_drivers()
     live = not service.fleet()["replay"]
@@ -48,12 +53,12 @@ def staged(script: Script, market: Market, service: Service) -> Iterator[tuple[R
         note("The service has no plan, so it sends the nearest driver.")
     elif market.timezone is None:
         market = market.model_copy(update={"timezone": plan["timezone"]})
-    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    clock = market.clock()
     trips = load_trips(script.logs, market)
     riders = script.window.of(trips, clock)
     world = world_of(zone_trips(load_trips(script.history, market) if script.history else trips, market))
     try:
-        yield fit(days_of(riders, clock), market, world, service, script.speed), len(riders)
+        yield fit(days_of(riders, clock), market, world, service, script.speed, note), len(riders)
     finally:
         if live:  # Real riders must not be given drivers that nobody plays any longer.
             with suppress(ServiceError):
@@ -61,10 +66,15 @@ def staged(script: Script, market: Market, service: Service) -> Iterator[tuple[R
 
 
 def fit(
-    days: Iterable[RiderDay], market: Market, world: World, service: Service, speed: float | None
+    days: Iterable[RiderDay],
+    market: Market,
+    world: World,
+    service: Service,
+    speed: float | None,
+    note: Callable[[str], None],
 ) -> Replay:
     """Ready the service for some days of riders, and them for it."""
-    clock = ServiceClock(market.require_timezone(), market.day_start_hour)
+    clock = market.clock()
     state, rest = service.fleet(), iter(days)
     first, weeks = next(rest), 0
     rules = {name: state[name] for name in ("mode", "release", "silent_after_s")}

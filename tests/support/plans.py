@@ -6,7 +6,6 @@ from functools import cache
 from app.cli.store import Store
 from app.service_settings import ServiceSettings
 from app.settings import Settings
-from app.store.plans import PlanStore
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan
 from dispatch_core.planning.planner import make_plan
@@ -28,6 +27,4 @@ def small_plan(max_zones: int = 12) -> Plan:
 
 def publish(plan: Plan, url: str, market: str = "default") -> None:
     """Make a plan the active one. From a running event loop, call this in a thread."""
-    Store(Settings(Market(name=market), ServiceSettings()), url).run(
-        lambda link: PlanStore(link).publish(plan)
-    )
+    Store(Settings(Market(name=market), ServiceSettings()), url).publish(plan)

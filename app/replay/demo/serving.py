@@ -1,15 +1,15 @@
 """The demo's service."""
 
 import socket
+from collections.abc import Callable
 
 from app.api import server
-from app.cli.output import note
 from app.service_settings import ServiceSettings
 from app.settings import Settings
 from dispatch_core.errors import RedispatchError
 
 
-def listen(settings: ServiceSettings, *, insist: bool) -> socket.socket:
+def listen(settings: ServiceSettings, note: Callable[[str], None], *, insist: bool) -> socket.socket:
     """On the port of the settings; or, unless the user named that one, on any that is free."""
     try:
         return server.listen(settings)

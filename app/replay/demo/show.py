@@ -3,11 +3,11 @@
 import asyncio
 import json
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import quote
 
-from app.cli.output import note, progress
 from app.replay.demo.child import Child
 from app.replay.demo.city import DemoCity
 from app.replay.runner import play
@@ -28,24 +28,25 @@ class Show(NamedTuple):
     city: DemoCity
     market: Market
     speed: float
-    url: str
+    service: Service
     server: Child
     planner: Child
+    note: Callable[[str], None]
 
-    def run(self, plan_by: float) -> None:
-        """Until interrupted. Riders wait for the first plan, but not past a monotonic time."""
-        service = Service(self.url)
-        with progress(f"Planning for {max(self.market.require_drivers()):,} drivers"):
-            world = world_of(zone_trips(self.city.history, self.market))
-            try:
-                replay = fit(self.city.days(), self.market, world, service, self.speed)
-                while not (service.call("GET", "/plan") or self.planner.failed or time.monotonic() > plan_by):
-                    time.sleep(0.1)
-            finally:
-                self._require_server()
-        asyncio.run(self._play(replay, service))
+    def prepare(self, plan_by: float) -> Replay:
+        """Riders wait for the first plan, but not past a monotonic time."""
+        service, world = self.service, world_of(zone_trips(self.city.history, self.market))
+        try:
+            replay = fit(self.city.days(), self.market, world, service, self.speed, self.note)
+            while not (service.call("GET", "/plan") or self.planner.failed or time.monotonic() > plan_by):
+                time.sleep(0.1)
+        finally:
+            self._require_server()
+        return replay
 
-    async def _play(self, replay: Replay, service: Service) -> None:
+    async def run(self, replay: Replay) -> None:
+        """Until interrupted."""
+        service = self.service
         playing = asyncio.create_task(play(replay, service))
         welcomed = warned = False
         while not playing.done():
@@ -57,7 +58,7 @@ class Show(NamedTuple):
                 print(self._welcome(planned=plan is not None), flush=True)
             if self.planner.failed and not warned:
                 warned = True
-                note(f"Planning failed, and the demo goes on: {self.planner.last_words()}")
+                self.note(f"Planning failed, and the demo goes on: {self.planner.last_words()}")
             with suppress(ServiceError):
                 await _adopt_hand_made_trips(replay, service)
         playing.result()
@@ -71,15 +72,15 @@ class Show(NamedTuple):
         pickup, dropoff = ({"lat": round(a, 4), "lon": round(o, 4)} for a, o in self.city.likely_ride())
         # The shell makes a new id each time: a repeated one would get the first answer again.
         ride = {"request_id": "try-'$(date +%s)$RANDOM'", "pickup": pickup, "dropoff": dropoff}
-        body = json.dumps(ride | {"fare": _SURE_FARE})
+        url, body = self.service.url, json.dumps(ride | {"fare": _SURE_FARE})
         waiting = "" if planned else "The plan is on its way; until it comes, the nearest driver is sent.\n"
         return (
             f"\nDispatching {self.city.name} with {max(self.market.require_drivers()):,} drivers, "
             f"at {self.speed:g} times real speed. Ctrl-C stops it.\n{waiting}\n"
-            f"  Operators' page  {self.url}/\n"
-            f"  API reference    {self.url}/docs\n\n"
+            f"  Operators' page  {url}/\n"
+            f"  API reference    {url}/docs\n\n"
             "Ask for a ride:\n\n"
-            f"  curl {self.url}/match -H 'Content-Type: application/json' -d '{body}'\n"
+            f"  curl {url}/match -H 'Content-Type: application/json' -d '{body}'\n"
         )
 
 
