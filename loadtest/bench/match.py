@@ -6,7 +6,6 @@ that whatever else the machine does falls on both.
 """
 
 import argparse
-import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -30,6 +29,7 @@ from dispatch_core.planning.planner import make_plan
 from dispatch_core.trips.reader import read_trips
 from dispatch_core.trips.table import Trips
 from loadtest.bench import match_rivals
+from loadtest.bench.data import real_log
 from loadtest.bench.match_load import post, send_all
 from loadtest.bench.match_rivals import KEY, Rival
 
@@ -38,6 +38,7 @@ _PEAK_HOUR = 18
 _BURST = 2000
 _SMALL_BURST = 200
 _SMALL_BURSTS_A_ROUND = 5
+_REPORTS_A_CALL = 100
 
 
 class Round(NamedTuple):
@@ -107,6 +108,29 @@ def _contest(
     return [Round(*map(median, zip(*own, strict=True))) for own in zip(*turns[1:], strict=True)]
 
 
+async def _upkeep(rival: Rival, requests: Iterator[bytes], fleet: list[Position]) -> list[list[str]]:
+    """What a fleet's other calls cost, for estimates of capacity. It leaves the drivers elsewhere."""
+
+    async def cost(what: str, calls: list[bytes], units: int) -> list[str]:
+        before = _spent_us(rival)
+        await send_all(rival.port, calls)
+        return [what, *(f"{spent_us / units:.0f}" for spent_us in np.subtract(_spent_us(rival), before))]
+
+    answers = map(orjson.loads, (await send_all(rival.port, list(islice(requests, _BURST)))).answers)
+    ends = [
+        post(f"/trips/{each['request_id']}/complete", b"{}", KEY) for each in answers if each["driver_id"]
+    ]
+    moved = [{"id": name, "lat": lat + 5e-4, "lon": lon} for name, lat, lon in fleet]
+    reports = [
+        post("/drivers", orjson.dumps(moved[start : start + _REPORTS_A_CALL]), KEY)
+        for start in range(0, len(moved), _REPORTS_A_CALL)
+    ]
+    return [
+        await cost("a completion", ends, len(ends)),
+        await cost(f"a position, {_REPORTS_A_CALL} to a call", reports, len(moved)),
+    ]
+
+
 def _row(what: str, ours: float, theirs: float, target: str = "") -> list[str]:
     return [what, f"{ours:,.1f}", f"{theirs:,.1f}", f"{ours / theirs:.2f}", target]
 
@@ -116,11 +140,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--plan", type=Path, help="a plan of the same log, to save making one")
     arguments = parser.parse_args()
-    if not (data := os.environ.get("REDISPATCH_TEST_DATA")):
-        parser.error("REDISPATCH_TEST_DATA must name the folder that holds nyc/yellow_2015-12-01.csv.gz")
 
     note("Reading and planning New York...")
-    trips = read_trips(Path(data) / "nyc" / "yellow_2015-12-01.csv.gz", _MARKET).trips
+    trips = read_trips(real_log("nyc/yellow_2015-12-01.csv.gz"), _MARKET).trips
     plan = _at_the_peak(
         load_plan(arguments.plan.read_bytes()) if arguments.plan else make_plan(trips, _MARKET)
     )
@@ -138,6 +160,7 @@ def main() -> None:
             ours, theirs = _contest((a, b), feeds, arguments.rounds, _BURST)
             rate = theirs.per_s / 2
             ours_paced, theirs_paced = _contest((a, b), feeds, arguments.rounds, _BURST, rate=rate)
+            upkeep = uvloop.run(_upkeep(a, feeds[0], fleet))
         with (
             match_rivals.redispatch(folder / "c", _fleet(peak, 50_000), plan) as a,
             match_rivals.redispatch(folder / "d", _fleet(peak, 500), plan) as b,
@@ -163,6 +186,8 @@ def main() -> None:
             _row("matched, %", 100 * large.matched, 100 * small.matched),
         ],
     )
+    print()
+    print_table(["Redispatch, 10,000 drivers", "Redis µs", "worker µs"], upkeep)
 
 
 if __name__ == "__main__":
