@@ -1,7 +1,7 @@
 """Drawing zones from trips, and placing trips in them."""
 
 import heapq
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,7 +90,7 @@ def _merge_upward(ends: dict[int, int], max_zones: int) -> list[int]:
     A coarser zone needs fewer trips to stay, since merging it would cost more in distance.
     """
     least = max(_LEAST_ENDS, _LEAST_SHARE * sum(ends.values()))
-    held: dict[int, int] = defaultdict(int, ends)
+    held = Counter(ends)
 
     def claim_to_stay(cell: int) -> float:
         coarseness: int = CELL_RESOLUTION - h3.get_resolution(cell)
@@ -109,4 +109,4 @@ def _merge_upward(ends: dict[int, int], max_zones: int) -> list[int]:
             parent = h3.cell_to_parent(cell, resolution - 1)
             held[parent] += count
             heapq.heappush(queue, (claim_to_stay(parent), parent))
-    return sorted(cell for cell, _ in Counter(held).most_common(max_zones))
+    return sorted(cell for cell, _ in held.most_common(max_zones))
