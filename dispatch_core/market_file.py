@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,8 @@ def read_market_file(path: Path) -> dict[str, Any]:
         if isinstance(given.get(key), str):
             if not given[key]:
                 raise SettingsError(f"{key} in {path} is empty. Give a path, or leave the line out.")
-            given[key] = path.parent / Path(given[key].replace("\\", "/")).expanduser()
+            # Path's own method raises at a name such as ~old.csv.
+            given[key] = path.parent / expanduser(given[key].replace("\\", "/"))  # noqa: PTH111
     return given
 
 

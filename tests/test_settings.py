@@ -55,6 +55,7 @@ def test_paths_in_the_file_are_relative_to_the_file_even_with_backslashes(config
         ("version = 2", "format version 2"),
         ("cost_per_km = -1", "cost_per_km in .*market.toml"),
         ('encoding = "klingon"', "not an encoding"),
+        ("[columns]\nfare = 7", "fare under columns in"),
         ('zones = ""', "zones in .* is empty"),
     ],
 )
@@ -62,6 +63,11 @@ def test_a_mistake_in_the_file_is_named(config, content, said):
     config.write_text(content)
     with pytest.raises(SettingsError, match=said):
         load_settings(config)
+
+
+def test_a_tilde_that_names_no_user_is_part_of_a_files_name(config):
+    config.write_text('zones = "~old zones.csv"')
+    assert load_settings(config).market.zones == config.parent / "~old zones.csv"
 
 
 def test_a_missing_file_is_named(config):

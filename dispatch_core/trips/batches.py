@@ -12,15 +12,20 @@ from dispatch_core.arrays import Floats, Ints
 from dispatch_core.clock import DAY_S, HOUR_S
 from dispatch_core.trips import cells
 from dispatch_core.trips.headers import plain
-from dispatch_core.trips.layout import COORDINATES, DURATIONS, ZONES, Layout
+from dispatch_core.trips.layout import CLOCK_ONLY, COORDINATES, DATES, DURATIONS, TIMES, ZONES, Layout
 from dispatch_core.trips.local_time import instants, trip_times
-from dispatch_core.trips.rows import UNKNOWN_ZONE, Fault, Rows, RowsBuilder
+from dispatch_core.trips.rows import NO_ZONE, UNKNOWN_ZONE, Fault, Rows, RowsBuilder
 from dispatch_core.trips.sheet import Sheet
-from dispatch_core.trips.timestamps import Stamps, read_stamps
+from dispatch_core.trips.timestamps import Stamps, date_text, read_stamps
 from dispatch_core.trips.zone_map import ZoneMap
 
-_TIMES = ("request_time", "pickup_time", "dropoff_time")
 _MONEY = ("fare", "total", "tip", "tolls")
+_FIELDS_AT_FAULT = {
+    Fault.MISSING_TIME: (*DATES, *TIMES, *DURATIONS),
+    Fault.MISSING_PLACE: (*COORDINATES, *ZONES),
+    Fault.UNKNOWN_ZONE: ZONES,
+}
+_MAX_SHOWN = 40
 _LONGEST_MEDIAN_MIN = 90
 """A median duration up to this is in minutes: no market's typical trip is so few seconds."""
 
@@ -29,6 +34,8 @@ class Remarks(NamedTuple):
     notes: list[str]
     stated_offset_s: float | None
     """The offset from UTC of the file's first time, if it states one."""
+    examples: dict[Fault, str]
+    """For each kind of unreadable row near the top of the file, the cells of one."""
 
 
 def read_rows(
@@ -46,8 +53,8 @@ def read_rows(
     numeric = [sample[field] for field in (*_MONEY, *DURATIONS, *COORDINATES) if field in sample]
     mark = cells.decimal_mark(numeric, sheet.separator)
     unit_s = 60 if "duration_min" in sample else 1
-    if "duration" in sample:
-        unit_s = _duration_unit_s(sample["duration"], mark)
+    if "duration" in sample and (guessed_s := _duration_unit_s(sample["duration"], mark)):
+        unit_s = guessed_s
         if unit_s == 60 or "dropoff_time" not in sample:
             title, unit = sheet.header[positions["duration"]], "minutes" if unit_s == 60 else "seconds"
             notes.append(
@@ -64,21 +71,40 @@ def read_rows(
         batch = {field: frame[str(at)] for field, at in positions.items()}
         return spelling.rows(batch, [frame[str(at)] for at in others])
 
+    top = spelling.rows(sample, [])
     for rows in sheet.map(sorted({*positions.values(), *others}), convert):
         into.add(rows)
+    if "fare" in sample and cells.ids(sample["fare"]).count() and np.isnan(top.fare).all():
+        notes.append(f"{sheet.header[positions['fare']]!r} holds no numbers, so the market's tariff is used.")
     if sheet.cut_off:
         into.add(Rows.of(np.full(1, np.nan), fault=np.full(1, Fault.CUT_OFF_ROW, np.uint8)))
         notes.append("The file stops in the middle of a row. If it was cut off, download or copy it again.")
     stated = (
         [] if first.offset_s is None else first.offset_s[~np.isnan(first.offset_s + first.wall_s)].tolist()
     )
-    return Remarks(notes, next(iter(stated), None))
+    return Remarks(notes, next(iter(stated), None), _examples(sheet, layout, top))
 
 
-def _duration_unit_s(sample: pl.Series, mark: str) -> int:
+def _examples(sheet: Sheet, layout: Layout, sample: Rows) -> dict[Fault, str]:
+    def shown(at: int, row: int) -> str:
+        cell = cells.text(sheet.sample[:, at].slice(row, 1)).item()
+        return f"{sheet.header[at]} {repr(cell[:_MAX_SHOWN]) if cell else 'empty'}"
+
+    return {
+        fault: ", ".join(
+            shown(at, int(found[0])) for field, at in layout.positions.items() if field in fields
+        )
+        for fault, fields in _FIELDS_AT_FAULT.items()
+        if len(found := np.flatnonzero(sample.fault == fault))
+    }
+
+
+def _duration_unit_s(sample: pl.Series, mark: str) -> int | None:
     in_s, in_min = (cells.seconds(sample, unit_s, mark) for unit_s in (1, 60))
     scaled = in_s[in_min > in_s]  # Not those such as 0:12:30, which have their own unit.
-    return 60 if len(scaled) and np.median(scaled) <= _LONGEST_MEDIAN_MIN else 1
+    if not len(scaled):
+        return None
+    return 60 if np.median(scaled) <= _LONGEST_MEDIAN_MIN else 1
 
 
 @dataclass(frozen=True)
@@ -108,7 +134,10 @@ class _Spelling:
         if "pickup_zone" in batch:
             lowest = np.minimum(rows.pickup_zone, rows.dropoff_zone)
             rows.blame(Fault.UNKNOWN_ZONE, lowest == UNKNOWN_ZONE)
-            rows.blame(Fault.MISSING_PLACE, lowest < 0)
+            is_unplaced = lowest < 0
+            if "pickup_lat" in batch:
+                is_unplaced &= np.isnan(rows.pickup_lat)
+            rows.blame(Fault.MISSING_PLACE, is_unplaced)
         else:
             for field in COORDINATES:
                 rows.blame(Fault.MISSING_PLACE, np.isnan(columns[field]))
@@ -117,14 +146,18 @@ class _Spelling:
     def stamps(self, batch: dict[str, pl.Series], field: str) -> Stamps:
         column = batch[field]
         own_date = batch.get(field.replace("_time", "_date"))
-        date = batch.get("pickup_date") if own_date is None else own_date
+        date = batch.get("pickup_date", batch.get("request_date")) if own_date is None else own_date
         if date is not None:
             clock = cells.text(column)
-            dated = cells.text(date).str.replace(r"[ T]00:00(:00)?(\.0+)?$", "") + " " + clock
-            column = dated.zip_with(clock.str.contains(r"^\d\d?:"), clock)
+            dated = date_text(date) + " " + clock
+            is_clock = clock.str.contains(CLOCK_ONLY).fill_null(False)
+            column = dated.zip_with(is_clock, clock)
         wall_s, offset_s = read_stamps(column, day_first=self.day_first)
-        if field == "dropoff_time" and date is not None and own_date is None:
-            wall_s = wall_s + DAY_S * (wall_s < self.stamps(batch, "pickup_time").wall_s - DAY_S / 2)
+        if date is not None and own_date is None:
+            dated_field = "pickup_time" if "pickup_date" in batch else "request_time"
+            if field != dated_field:  # It may lie on the other side of midnight.
+                days_apart = np.round((self.stamps(batch, dated_field).wall_s - wall_s) / DAY_S)
+                wall_s = wall_s + DAY_S * np.where(is_clock, np.nan_to_num(days_apart), 0)
         return Stamps(
             wall_s, np.zeros(len(wall_s)) if offset_s is None and field in self.in_utc else offset_s
         )
@@ -134,7 +167,7 @@ class _Spelling:
             cells.seconds(batch[f], self.duration_unit_s, self.decimal_mark) for f in DURATIONS if f in batch
         ]
         times = {
-            field: instants(self.stamps(batch, field), self.timezone) for field in _TIMES if field in batch
+            field: instants(self.stamps(batch, field), self.timezone) for field in TIMES if field in batch
         }
         start = times["pickup_time" if "pickup_time" in times else "request_time"]
         if "dropoff_time" in times:
@@ -153,9 +186,13 @@ class _Spelling:
         return {"requested_at": requested_at, "wait_s": wait_s, "duration_s": duration_s}
 
     def _places(self, batch: dict[str, pl.Series]) -> dict[str, NDArray[Any]]:
-        if self.zones and "pickup_zone" in batch:
-            return {field: self.zones.find(batch[field]) for field in ZONES}
-        return {field: cells.numbers(batch[field]) for field in COORDINATES}
+        degrees = {field: cells.numbers(batch[field]) for field in COORDINATES if field in batch}
+        zones = {field: self.zones.find(batch[field]) for field in ZONES if self.zones and field in batch}
+        if degrees and zones:  # Each row is placed by one or the other.
+            by_zone = np.isnan(list(degrees.values())).any(axis=0)
+            degrees = {field: np.where(by_zone, np.nan, values) for field, values in degrees.items()}
+            zones = {field: np.where(by_zone, values, NO_ZONE) for field, values in zones.items()}
+        return degrees | zones
 
     def _fare(self, batch: dict[str, pl.Series]) -> dict[str, NDArray[Any]]:
         money = [cells.numbers(batch[field], self.decimal_mark) for field in _MONEY if field in batch]

@@ -15,7 +15,7 @@ from dispatch_core.trips.diagnosis import SWAPPED, fault_counts, likely_cause, l
 from dispatch_core.trips.ordering import in_order, mixed
 from dispatch_core.trips.placing import has_centroids, part_ends, places
 from dispatch_core.trips.rounding import grain_s, mend_zero_durations
-from dispatch_core.trips.rows import Rows, gather, is_absent
+from dispatch_core.trips.rows import Fault, Rows, gather, is_absent
 from dispatch_core.trips.rules import blame_dirty_rows, is_impossible, sample_of
 from dispatch_core.trips.stray_dates import blame_stray_dates
 from dispatch_core.trips.table import Trips
@@ -44,9 +44,11 @@ class Part(NamedTuple):
 
     name: str
     rows: slice
-    says_centroids: bool = False
-    is_record: bool = False
+    says_centroids: bool
+    is_record: bool
     """Whether these are a service's own requests, which are demand whatever became of them."""
+    examples: dict[Fault, str]
+    """Cells to quote, if most of its rows cannot be read."""
 
 
 def clean(
@@ -64,6 +66,10 @@ def clean(
             notes.append(
                 f"{mended:,} trips start and end at one rounded time, and were given {grain // 3} s."
             )
+        # A column that was never filled in would make every ride a loss, and the plan refuse them all.
+        if all(_are_free(each.fare) for each in (sample, own)):
+            own.fare[:] = np.nan
+            notes.append(f"{part.name}: Every fare is zero, so the market's tariff is used.")
         if part.is_record and (odd := is_impossible(own.duration_s, market)).any():
             own.duration_s[odd] = np.nan
             notes.append(f"{odd.sum():,} requests had impossible durations, and count only as demand.")
@@ -103,10 +109,18 @@ def clean(
     return TripLog(trips, len(rows), dropped, tuple(notes), first_pickup=first, last_pickup=last)
 
 
+def _are_free(fares: Floats) -> bool:
+    return bool((fares == 0).any() and not np.nan_to_num(fares).any())
+
+
 def _check_losses(rows: Rows, parts: Sequence[Part], market: Market) -> list[str]:
     """Stop if most rows are dirty. If that is so of only some files, say which."""
-    causes = [f"{part.name}: {cause}" for part in parts if (cause := likely_cause(rows[part.rows], market))]
-    if causes and likely_cause(rows, market):
+    causes = [
+        f"{part.name}: {cause}"
+        for part in parts
+        if (cause := likely_cause(rows[part.rows], market, part.examples))
+    ]
+    if causes and likely_cause(rows, market, {}):
         raise LogError(causes[0])
     return [cause.replace("\n", " ") for cause in causes]
 

@@ -8,12 +8,11 @@ import polars as pl
 from dispatch_core.errors import LogError
 from dispatch_core.trips.cells import text
 from dispatch_core.trips.headers import plain
-from dispatch_core.trips.layout import Layout
+from dispatch_core.trips.layout import DATES, TIMES, Layout
 from dispatch_core.trips.sheet import Sheet
 
 _YEAR_LAST = r"^(?<first>\d\d?)[-/.] ?(?<second>\d\d?)[-/.] ?(?:\d{4}|\d\d)\b.*"
 _DATE_LENGTH = 12
-_DATED = ("request_time", "pickup_time", "dropoff_time", "pickup_date", "dropoff_date")
 _OPTION = "--date-order day-first or --date-order month-first (date_order in market.toml)"
 
 
@@ -53,7 +52,7 @@ def date_orders(files: Sequence[tuple[Sheet, Layout]], given: str | None) -> lis
 
 
 def _evidence(sheet: Sheet, layout: Layout) -> _Evidence:
-    columns = sorted({at for field, at in layout.positions.items() if field in _DATED})
+    columns = sorted({at for field, at in layout.positions.items() if field in (*TIMES, *DATES)})
     columns = [at for at in columns if not sheet.sample[:, at].dtype.is_temporal()]
     if not columns or _year_last(sheet.sample[:, columns]).is_empty():
         return _Evidence()

@@ -22,6 +22,7 @@ _MAX_LINE = 1 << 16
 _MAX_LINES_IN_A_ROW = 20
 _LINE = re.compile(rb"[^\r\n]+")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_JSON = re.compile(rb'\s*(\[\s*)?\{\s*"')
 _SPACE = " \t\r\n\x00\x1a\xa0\ufeff"
 
 
@@ -54,7 +55,11 @@ class DelimitedSheet:
 
     def _find_header(self, head: bytes, score: Callable[[list[str]], int]) -> tuple[int, str, list[str]]:
         if len(_CONTROL.findall(head[:4096])) > len(head[:4096]) / 50:
-            raise NotALogError(f"{self.name} is neither text nor Parquet. Save or export it as CSV.")
+            raise NotALogError(
+                f"{self.name} is not in a format that is read. Unpack it, or export it as CSV."
+            )
+        if _JSON.match(head):
+            raise NotALogError(f"{self.name} is JSON. Download or export it as CSV.")
         candidates = []
         for _, line in zip(range(_MAX_TITLE_LINES), _LINE.finditer(head), strict=False):
             if text := decode(line[0][:_MAX_LINE], self._code_page).strip(_SPACE.replace("\t", "")):

@@ -1,12 +1,14 @@
 """Saying why a log is mostly dirt."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
 
 from dispatch_core.arrays import Floats
+from dispatch_core.clock import DAY_S
 from dispatch_core.geo import MAX_LATITUDE, distance_km
 from dispatch_core.market import Market
 from dispatch_core.trips.rows import Fault, Rows
@@ -15,20 +17,22 @@ from dispatch_core.trips.rules import sample_of
 SWAPPED = "Latitude and longitude look swapped; name each under [columns] in market.toml."
 
 _ANTARCTIC = -60
-_NEAR_KM, _FAR_KM = 1500, 3000
+_FAR_KM = 1000
+_TIMES_NEARER = 3
 _CHECK_COLUMNS = "check the columns with [columns] in market.toml"
 
 
-def likely_cause(rows: Rows, market: Market) -> str | None:
+def likely_cause(rows: Rows, market: Market, examples: Mapping[Fault, str]) -> str | None:
     """How many rows are dirty and why, if that is most of them. Duplicates don't count either way."""
     counts = fault_counts(rows)
     distinct = len(rows) - counts.pop(Fault.DUPLICATE, 0)
     if 2 * sum(counts.values()) <= distinct:
         return None
     fault = max(counts, key=counts.__getitem__)
+    example = f", such as one with {examples[fault]}" if fault in examples else ""
     return (
         f"{sum(counts.values()):,} of {len(rows):,} rows are unusable, {counts[fault]:,} of them for "
-        f"{fault.name.lower()}.\n{_explain(fault, sample_of(rows), market)}"
+        f"{fault.name.lower()}{example}.\n{_explain(fault, sample_of(rows), market)}"
     )
 
 
@@ -46,10 +50,9 @@ def looks_swapped(lat: Floats, lon: Floats, timezone: str | None) -> bool:
     north, east = float(np.median(lat[usable])), float(np.median(lon[usable]))
     if not _ANTARCTIC < north <= MAX_LATITUDE:
         return True
-    city = _cities().get(timezone) if timezone else None
-    return bool(
-        city and distance_km(north, east, *city) > _FAR_KM and distance_km(east, north, *city) < _NEAR_KM
-    )
+    if not (city := _cities().get(timezone or "")):
+        return False
+    return distance_km(north, east, *city) > max(_FAR_KM, _TIMES_NEARER * distance_km(east, north, *city))
 
 
 def _explain(fault: Fault, sample: Rows, market: Market) -> str:
@@ -61,8 +64,16 @@ def _explain(fault: Fault, sample: Rows, market: Market) -> str:
         case Fault.UNKNOWN_ZONE:
             return f"Their zone ids are not in {market.zones}. Is that the zones file for this city?"
         case Fault.MISSING_TIME | Fault.STRAY_DATE:
-            return f"Times need a date and a clock time, such as 2016-04-06 20:45:00; {_CHECK_COLUMNS}."
+            return (
+                "A start or an end needs a date and a clock time, such as 2016-04-06 20:45:00, and a "
+                f"duration looks like 750 or 0:12:30; {_CHECK_COLUMNS}."
+            )
         case Fault.MISSING_PLACE | Fault.ZERO_COORDINATES:
+            if (sample.fault == 0).any():
+                return (
+                    "The log places only some of its trips, as TLC's FHV records do. "
+                    "To use those alone, take the other rows out."
+                )
             return f"The places are empty, zero or not numbers; {_CHECK_COLUMNS}."
         case Fault.CUT_OFF_ROW:
             return "The file is cut off. Download or copy it again."
@@ -72,6 +83,8 @@ def _explain(fault: Fault, sample: Rows, market: Market) -> str:
 
 def _explain_durations(durations_s: Floats, market: Market) -> str:
     typical_s = np.median(durations_s) if len(durations_s) else 0
+    if typical_s < -DAY_S:
+        return "Trips end days before they start, so the log seems to have no real drop-off times."
     if typical_s < 0:
         return f"Trips end before they start, so pickup and drop-off times look swapped; {_CHECK_COLUMNS}."
     return (

@@ -8,7 +8,7 @@ _PICKUP = "pickup tpeppickup lpeppickup trippickup tripstart start pu origin fro
 _DROPOFF = "dropoff tpepdropoff lpepdropoff tripdropoff tripend end do destination dest to drop stop arrival"
 _TIME = "datetime timestamp time at ts dt"
 _LATITUDE = "latitude lat centroidlatitude locationlatitude locationlat"
-_LONGITUDE = "longitude lon lng long centroidlongitude locationlongitude locationlon locationlng"
+_LONGITUDE = "longitude lon lng long centroidlongitude locationlongitude locationlon locationlng locationlong"
 _ZONE = "locationid zoneid zone taxizone communityarea area censustract"
 _DURATION = "duration tripduration triptime rideduration traveltime trip"
 
@@ -27,6 +27,7 @@ FIELDS: dict[str, list[str]] = {
     "request_time": _times("request requested", ""),
     "pickup_time": _times(_PICKUP, "startedat pickedupat pickup start timestamp datetime time"),
     "dropoff_time": _times(_DROPOFF, "endedat droppedoffat completedat dropoff end"),
+    "request_date": _either_order("request requested", "date"),
     "pickup_date": [*_either_order(_PICKUP, "date"), "tripdate", "date"],
     "dropoff_date": _either_order(_DROPOFF, "date"),
     "duration_s": _either_order(_DURATION, "s sec secs seconds insecs inseconds"),

@@ -1,22 +1,26 @@
 """Which column of a file holds what."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dispatch_core.errors import LogError, SettingsError
 from dispatch_core.market import Market
-from dispatch_core.trips.cells import text
+from dispatch_core.trips.cells import ids, text
 from dispatch_core.trips.headers import FIELDS, field_of, plain
 from dispatch_core.trips.sheet import Sheet
 from dispatch_core.trips.sources import NotALogError
 
+TIMES = ("request_time", "pickup_time", "dropoff_time")
+DATES = ("request_date", "pickup_date", "dropoff_date")
 COORDINATES = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
 ZONES = ("pickup_zone", "dropoff_zone")
 DURATIONS = ("duration_s", "duration_min", "duration")
+CLOCK_ONLY = r"^\d\d?:\d\d"
 _STARTS = ("pickup_time", "request_time")
+_LIKE_A_FARE = re.compile("fare|price|cost|amount")
 _IN_ANY_TABLE = ("date", "time", "datetime", "timestamp", "start")
-_CLOCK_ONLY = r"^\d{1,2}:\d\d"
 _HOW_TO_MAP = "name them under [columns] in market.toml"
 
 
@@ -54,7 +58,7 @@ def recognise(header: list[str], mapping: Mapping[str, str]) -> dict[str, int]:
     return {field: at for _, at, field in best_last if at not in mapped.values()} | mapped
 
 
-def find_layout(sheet: Sheet, mapping: Mapping[str, str]) -> Layout:
+def find_layout(sheet: Sheet, mapping: Mapping[str, str], *, can_place_zones: bool) -> Layout:
     """Choose the columns to read, or say what the file lacks."""
     found = recognise(sheet.header, mapping)
     titles = set(map(plain, sheet.header))
@@ -62,7 +66,7 @@ def find_layout(sheet: Sheet, mapping: Mapping[str, str]) -> Layout:
     chosen = {field for field, title in mapping.items() if plain(title) in titles}
     _settle_dates(found, sheet)
     _require_a_trip(found, sheet, absent)
-    unused = _spare_places(found, sheet, chosen) | _spare_durations(found, chosen)
+    unused = _spare_places(found, sheet, chosen, can_place_zones) | _spare_durations(found, chosen)
     if "fare" in found or "total" not in found or not found.keys() & {"tip", "tolls"}:
         unused |= {"tip", "tolls"} | ({"total"} if "fare" in found or "total" not in chosen else set())
     positions = {field: found[field] for field in FIELDS if field in found and field not in unused}
@@ -72,25 +76,31 @@ def find_layout(sheet: Sheet, mapping: Mapping[str, str]) -> Layout:
         for at in positions.values()
         if sheet.header.count(sheet.header[at]) > 1
     ]
-    if "total" in found and not positions.keys() & {"fare", "total"}:
-        title = sheet.header[found["total"]]
-        notes.append(
-            f"{title!r} may include tips, so it was not read. If it is the fare, say so in [columns]."
-        )
+    if not positions.keys() & {"fare", "total"}:
+        notes += _unread_fare(found, sheet.header)
     return Layout(positions, notes)
+
+
+def _unread_fare(found: dict[str, int], header: list[str]) -> list[str]:
+    """A note of the column that may be the fare, in a log that will take the market's tariff."""
+    how = "If it is the fare, say so in [columns]."
+    if "total" in found:
+        return [f"{header[found['total']]!r} may include tips, so it was not read. {how}"]
+    unknown = (title for title in header if not field_of(title))
+    return [f"{title!r} was not read. {how}" for title in unknown if _LIKE_A_FARE.search(plain(title))][:1]
 
 
 def _settle_dates(found: dict[str, int], sheet: Sheet) -> None:
     """A date column is kept only beside a column of bare clock times. Alone, it holds the time too."""
-    for end in ("pickup", "dropoff"):
-        date, time = f"{end}_date", f"{end}_time"
-        if date in found and time in found:
-            if not text(sheet.sample[:, found[time]]).str.contains(_CLOCK_ONLY).any():
-                del found[date]
-        elif date in found:
-            at = found.pop(date)
-            if end == "dropoff" or "request_time" not in found:
-                found[time] = at
+    if "pickup_date" in found and "request_time" in found and "pickup_time" not in found:
+        found.setdefault("request_date", found.pop("pickup_date"))
+    if "request_time" not in found and found.keys() & {"pickup_date", "pickup_time"}:
+        found.pop("request_date", None)  # The day of a booking is not an arrival at midnight.
+    for date, time in zip(DATES, TIMES, strict=True):
+        if date in found and time not in found:
+            found[time] = found.pop(date)
+        elif date in found and not text(sheet.sample[:, found[time]]).str.contains(CLOCK_ONLY).any():
+            del found[date]
 
 
 def _require_a_trip(found: dict[str, int], sheet: Sheet, absent: list[str]) -> None:
@@ -120,7 +130,9 @@ def _require_a_trip(found: dict[str, int], sheet: Sheet, absent: list[str]) -> N
         if absent
         else f"if they are there, {_HOW_TO_MAP}"
     )
-    raise LogError(
+    # A table of fares or a data dictionary has one such title, and must not stop the folder that it is in.
+    is_a_log = len(found.keys() & {*TIMES, *DURATIONS, *COORDINATES, *ZONES}) > 1
+    raise (LogError if is_a_log else NotALogError)(
         f"{sheet.name} is missing the {', the '.join(dict.fromkeys(missing))}.\n"
         f"Its columns are {shown}; {fix}."
     )
@@ -132,14 +144,19 @@ def _lacking_place(end: str, found: dict[str, int]) -> str:
     return "latitude" if f"{end}_lon" in found else "coordinates or zone id"
 
 
-def _spare_places(found: dict[str, int], sheet: Sheet, chosen: set[str]) -> set[str]:
-    """Coordinates are better than zones, unless they are all empty or the user chose the zones."""
+def _spare_places(found: dict[str, int], sheet: Sheet, chosen: set[str], can_place_zones: bool) -> set[str]:
+    """Coordinates are better than zones, unless they are all empty or the user chose the zones.
+
+    A log whose rows have one or the other, as New York's for the whole of 2016, needs both.
+    """
     if not found.keys() >= set(ZONES):
         return set(ZONES)
     if not found.keys() >= set(COORDINATES) or chosen >= set(ZONES):
         return set(COORDINATES)
-    has_coordinates, has_zones = (sheet.sample[:, found[f]].count() > 0 for f in (COORDINATES[0], ZONES[0]))
-    return set(COORDINATES if has_zones and not has_coordinates else ZONES)
+    has_point, has_zone = (ids(sheet.sample[:, found[f]]).is_not_null() for f in (COORDINATES[0], ZONES[0]))
+    if can_place_zones and not (has_point & has_zone).any():
+        return set()
+    return set(COORDINATES if has_zone.any() and not has_point.any() else ZONES)
 
 
 def _spare_durations(found: dict[str, int], chosen: set[str]) -> set[str]:

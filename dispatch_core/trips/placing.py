@@ -40,8 +40,9 @@ def places(rows: Rows, order: Ints, draws: Ints, zones: ZoneMap | None) -> list[
 def has_centroids(rows: Rows) -> bool:
     """Whether a file's coordinates repeat so much that they must be the centres of zones."""
     sample = sample_of(rows)
-    points = sample.pickup_lat[sample.fault == 0] + 1j * sample.pickup_lon[sample.fault == 0]
-    if is_absent(rows.pickup_lat) or len(points) < _MIN_ROWS_TO_TELL:
+    usable = (sample.fault == 0) & ~np.isnan(sample.pickup_lat)
+    points = sample.pickup_lat[usable] + 1j * sample.pickup_lon[usable]
+    if len(points) < _MIN_ROWS_TO_TELL:
         return False
     return 1 < len(np.unique(points)) <= min(len(points) / 4, _MAX_CENTROIDS)
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, timedelta, timezone, tzinfo
+from os.path import expanduser
 from pathlib import Path
 
 from dispatch_core.errors import LogError
@@ -19,7 +20,7 @@ from dispatch_core.trips.rows import RowsBuilder
 from dispatch_core.trips.sheet import Sheet
 from dispatch_core.trips.sources import NotALogError, Source, find_sources
 from dispatch_core.trips.zone_file import read_zone_map
-from dispatch_core.trips.zone_map import ZoneMap
+from dispatch_core.trips.zone_map import ZoneMap, zone_keys
 
 __all__ = ["TripLog", "read_trips"]
 
@@ -49,9 +50,8 @@ def read_trips(
         start = builder.count
         read = read_rows(sheet, layout, local or UTC, zones, builder, day_first=order.day_first)
         says_centroids = any("centroid" in sheet.header[at].lower() for at in layout.positions.values())
-        parts.append(
-            Part(sheet.name, slice(start, builder.count), says_centroids, "served" in layout.positions)
-        )
+        is_record = "served" in layout.positions
+        parts.append(Part(sheet.name, slice(start, builder.count), says_centroids, is_record, read.examples))
         offsets_s.append(read.stated_offset_s)
         for remark in filter(
             None, [*layout.notes, order.note, *read.notes, builder.count == start and "It has no rows."]
@@ -77,11 +77,12 @@ def _open_all(paths: Sequence[Path | str], market: Market) -> tuple[list[tuple[S
     mapping = checked_mapping(market.columns)
     files, notes = [], []
     for path in paths:
-        sources, refusals = find_sources(Path(path).expanduser()), {}
+        # Path's own method raises at a name such as ~old.csv.
+        sources, refusals = find_sources(Path(expanduser(path))), {}  # noqa: PTH111
         for source in sources:
             try:
                 sheet = _open(source, mapping, market.encoding)
-                files.append((sheet, find_layout(sheet, mapping)))
+                files.append((sheet, find_layout(sheet, mapping, can_place_zones=bool(market.zones))))
             except NotALogError as error:
                 refusals[source.name] = error
         if len(refusals) == len(sources):
@@ -101,16 +102,21 @@ def _open(source: Source, mapping: Mapping[str, str], code_page: str) -> Sheet:
 
 
 def _zones_for(files: list[tuple[Sheet, Layout]], market: Market) -> ZoneMap | None:
-    zoned = [sheet.name for sheet, layout in files if "pickup_zone" in layout.positions]
+    zoned = [
+        (sheet, layout.positions["pickup_zone"])
+        for sheet, layout in files
+        if "pickup_zone" in layout.positions
+    ]
     if not zoned:
         return None
     if market.zones is None:
         raise LogError(
-            f"{zoned[0]} has zone ids instead of coordinates: pass --zones with a centroid CSV, GeoJSON or "
-            "shapefile.\nFor New York, get the Taxi Zone Shapefile (taxi_zones.zip) from TLC's "
+            f"{zoned[0][0].name} has zone ids instead of coordinates: pass --zones with a centroid CSV, "
+            "GeoJSON or shapefile.\nFor New York, get the Taxi Zone Shapefile (taxi_zones.zip) from TLC's "
             "Trip Record Data page."
         )
-    zones = read_zone_map(market.zones)
+    wanted = {key for sheet, at in zoned for key in zone_keys(sheet.sample[:, at]).drop_nulls()}
+    zones = read_zone_map(market.zones, wanted, market.encoding)
     if looks_swapped(zones.centres[:, 0], zones.centres[:, 1], market.timezone):
         raise LogError(f"{market.zones}: latitude and longitude look swapped.")
     return zones

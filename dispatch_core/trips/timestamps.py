@@ -14,18 +14,20 @@ from dispatch_core.trips.shapes import Shape, shapes_of
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
 _AFTER_MINUTE = (
-    r"(?:[:.]?(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)? *(?:(?P<half>[ap])\.?m\.?)?"
-    r" *(?P<utc>z|utc|gmt)? *(?:(?P<sign>[-+])(?P<hours_ahead>00?):?(?P<minutes_ahead>00)?)?\s*"
+    r"(?:[:.]?(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)? *(?:(?P<half>[ap])\.? ?m\.?)?"
+    r" *(?P<utc>z|utc|gmt)? *(?:(?P<sign>[-+])(?P<hours_ahead>00?):?(?P<minutes_ahead>00)?"
+    r"(?: [a-z]{3,5}|\[[a-z_/-]+\])?)?\s*"  # A zone's name adds nothing to its offset.
 )
 _SPELT = re.compile(
     r"\s*(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
     rf"(?P<a>0000|00?|{_MONTH})[-/., ]+(?P<b>00?|{_MONTH})[-/., ]+(?P<c>0000|00?)\.?"
-    rf"(?:t|,? +|_)(?P<hour>00?)[:.h](?P<minute>00){_AFTER_MINUTE}"
+    rf"(?:t|,? +(?:at +|- +)?|_)(?P<hour>00?)[:.h](?P<minute>00){_AFTER_MINUTE}"
 )
 _COMPACT = re.compile(
-    rf"\s*(?P<a>0000)(?P<b>00)(?P<c>00)(?:[t ]|(?=0{{6}}(?!0)))(?P<hour>00)(?P<minute>00){_AFTER_MINUTE}"
+    rf"\s*(?P<a>0000)(?P<b>00)(?P<c>00)(?:[t ]|(?=0{{6}}(?!0)))(?P<hour>00):?(?P<minute>00){_AFTER_MINUTE}"
 )
 _NUMBER = re.compile(r"\s*0[0.,]*(e\+?0+)?\s*")
+_MIDNIGHT = r"(?i)[ T](0?0:00(:00)?(\.0+)?|12:00(:00)? ?AM)$"
 _MONTH_STARTS = (
     np.arange("0000-01", "10000-02", dtype="datetime64[M]").astype("datetime64[D]").astype(np.int64)
 )
@@ -54,6 +56,13 @@ def read_stamps(cells: pl.Series, *, day_first: bool) -> Stamps:
             return Stamps(*_from_numbers(values))
         cells = cells.cast(pl.Int64, strict=False)
     return _from_text(cells if cells.dtype == pl.String else text(cells), day_first)
+
+
+def date_text(cells: pl.Series) -> pl.Series:
+    """A column of dates, as text that a clock time can follow."""
+    dates = text(cells).str.replace(_MIDNIGHT, "")
+    days = dates.str.extract(r"^(\d{5})(?:[.,]0+)?$").cast(pl.Int32, strict=False) - _SPREADSHEET_EPOCH_DAYS
+    return days.cast(pl.Date).cast(pl.String).fill_null(dates)
 
 
 def _from_numbers(values: Floats) -> tuple[Floats, Floats]:

@@ -13,14 +13,18 @@ import numpy as np
 from dispatch_core.arrays import Floats
 from dispatch_core.errors import LogError
 from dispatch_core.trips.cells import numbers
-from dispatch_core.trips.decoding import whole_text
+from dispatch_core.trips.decoding import decode, whole_text
 from dispatch_core.trips.delimited import DelimitedSheet
 from dispatch_core.trips.headers import plain
 from dispatch_core.trips.sources import Source
 
-_LATITUDE = re.compile("(centroid|center|centre|intpt|zone)?(lat|latitude|y)")
-_LONGITUDE = re.compile("(centroid|center|centre|intpt|zone)?(lon|lng|long|longitude|x)")
-_OUTLINE = re.compile("thegeom|geometry|geom|wkt")
+_AROUND = "(centroid|center|centre|intpt|zone|deg|degrees)?"
+_PLACE_TITLES = (
+    (f"{_AROUND}(lon|lng|long|longitude){_AROUND}", f"{_AROUND}(lat|latitude){_AROUND}"),
+    (f"{_AROUND}x{_AROUND}", f"{_AROUND}y{_AROUND}"),
+    ("thegeom|geometry|geom|wkt",),
+)
+"""The sets of columns that can place a zone, the most trusted first: x and y may be in feet or metres."""
 
 
 class Feature(NamedTuple):
@@ -34,9 +38,9 @@ class Features(NamedTuple):
     projection: str | None = None
 
 
-def from_table(source: Source) -> Features:
+def from_table(source: Source, code_page: str) -> Features:
     """A row a zone, with its centroid or with its outline as well-known text."""
-    sheet = DelimitedSheet(source, lambda header: len(_place_columns(header)))
+    sheet = DelimitedSheet(source, lambda header: len(_place_columns(header)), code_page)
     if not (places := _place_columns(sheet.header)):
         raise LogError(
             f"{source.name} has no latitude and longitude columns, so it cannot place zones.\n"
@@ -70,7 +74,7 @@ def from_geojson(source: Source) -> Features:
         raise LogError(f"{source.name} is not a GeoJSON FeatureCollection of zones.") from error
 
 
-def from_shapefile(shapes: Source, parts: Mapping[str, Source]) -> Features:
+def from_shapefile(shapes: Source, parts: Mapping[str, Source], code_page: str) -> Features:
     """A .shp file, with the other parts of its shapefile by their suffixes."""
     import shapefile
 
@@ -79,10 +83,15 @@ def from_shapefile(shapes: Source, parts: Mapping[str, Source]) -> Features:
     try:
         with warnings.catch_warnings(action="ignore"):  # Of a wrong length, which is an error soon after.
             reader = shapefile.Reader(
-                shp=io.BytesIO(shapes.read()), dbf=io.BytesIO(parts[".dbf"].read()), encodingErrors="replace"
+                shp=io.BytesIO(shapes.read()),
+                dbf=io.BytesIO(parts[".dbf"].read()),
+                encodingErrors="surrogateescape",
             )
             features = [
-                Feature(record.as_dict(), np.split(np.array(shape.points), list(shape.parts)[1:]))
+                Feature(
+                    _decoded(record.as_dict(), code_page),
+                    np.split(np.array(shape.points), list(shape.parts)[1:]),
+                )
                 for shape, record in zip(reader.iterShapes(), reader.iterRecords(), strict=True)
                 if shape.points
             ]
@@ -91,13 +100,24 @@ def from_shapefile(shapes: Source, parts: Mapping[str, Source]) -> Features:
     return Features(features, whole_text(parts[".prj"].read()) if ".prj" in parts else None)
 
 
+def _decoded(record: dict[str, Any], code_page: str) -> dict[str, str]:
+    """Older shapefiles have their names in a code page."""
+    return {
+        title: decode(str(value).encode(errors="surrogateescape"), code_page)
+        for title, value in record.items()
+        if value is not None
+    }
+
+
 def _place_columns(header: list[str]) -> list[int]:
     """The positions of longitude and latitude, or else of the outline."""
-    lon, lat, outline = (
-        [at for at, title in enumerate(header) if pattern.fullmatch(plain(title))][:1]
-        for pattern in (_LONGITUDE, _LATITUDE, _OUTLINE)
-    )
-    return lon + lat if lon and lat else outline
+    for patterns in _PLACE_TITLES:
+        found = [
+            [at for at, title in enumerate(header) if re.fullmatch(each, plain(title))] for each in patterns
+        ]
+        if all(found):
+            return [positions[0] for positions in found]
+    return []
 
 
 def _well_known_rings(text: str) -> list[Floats]:

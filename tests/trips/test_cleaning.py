@@ -69,6 +69,14 @@ def test_an_unreadable_fare_falls_to_the_tariff_with_a_note(tmp_path):
     assert "no readable fare" in log.notes[0]
 
 
+def test_a_file_whose_fares_are_all_zero_takes_the_tariff(tmp_path):
+    write(tmp_path / "priced.csv", rows(2))
+    write(tmp_path / "unpriced.csv", rows(3, START + timedelta(hours=1), fare="0.00"))
+    log = read(tmp_path)
+    np.testing.assert_equal(log.trips.fare, [8.5, 8.5, np.nan, np.nan, np.nan])
+    assert "unpriced.csv: Every fare is zero" in log.notes[0]
+
+
 def test_like_trips_by_different_vehicles_are_not_duplicates(tmp_path):
     log = read_lines(tmp_path, [f"{cab},{row()}" for cab in ("a", "b", " a")], f"medallion,{HEADER}")
     assert (log.dropped, log.trips.vehicle.tolist()) == ({"duplicate": 1}, [0, 1])
@@ -106,9 +114,14 @@ def test_a_busy_log_loses_the_odd_rows_of_nearby_days_but_not_its_own_edges(tmp_
         (rows(9, places="-73.99,40.75,-73.97,40.76"), {}, "look swapped"),
         (rows(9, places="-122.4,37.7,-122.5,37.8"), {}, "look swapped"),
         (rows(9, places="2.35,48.85,2.36,48.86"), {"timezone": "Europe/Paris"}, "look swapped"),
+        (rows(9, places="72.87,19.07,72.88,19.08"), {"timezone": "Asia/Kolkata"}, "look swapped"),
+        (rows(9, places="37.61,55.75,37.62,55.76"), {"timezone": "Europe/Moscow"}, "look swapped"),
         (rows(9, places="40.75,-73.99,-73.97,40.76"), {}, "may be swapped"),
         (rows(9, places="987000,210000,988000,211000"), {}, "not in degrees"),
         (rows(9, seconds=-600), {}, "times look swapped"),
+        ([f"{START},1989-01-01 00:00:00,{PLACES},8"], {}, "no real drop-off times"),
+        ([f"Wednesday 8ish,,{PLACES},8"], {}, "pickup_time 'Wednesday 8ish', dropoff_time empty"),
+        (rows(8, places=",,40.76,-73.97") + rows(2), {}, "places only some of its trips"),
         (rows(9, seconds=10), {}, "about 10 s"),
         (rows(5, places="0,0,0,0") + rows(4), {}, "5 of 9 rows"),
         ([f"2016-04-20,2016-04-20,{PLACES},8"], {}, "a date and a clock time"),
@@ -116,6 +129,15 @@ def test_a_busy_log_loses_the_odd_rows_of_nearby_days_but_not_its_own_edges(tmp_
 )
 def test_when_most_rows_would_go_the_run_stops_with_the_likely_cause(tmp_path, lines, settings, cause):
     assert cause in refusal(write(tmp_path / "log.csv", lines), **settings)
+
+
+@pytest.mark.parametrize(
+    ("place", "timezone"),
+    [("42.98,47.5", "Europe/Moscow"), ("38.5,43.4", "Europe/Istanbul"), ("69.65,18.96", "Europe/Oslo")],
+    ids=["Makhachkala", "Van", "Tromsø"],
+)
+def test_a_city_far_from_its_time_zones_namesake_is_not_taken_for_swapped(tmp_path, place, timezone):
+    assert read_lines(tmp_path, rows(3, places=f"{place},{place}"), timezone=timezone).dropped == {}
 
 
 def test_one_bad_file_among_good_ones_is_named(tmp_path):

@@ -79,6 +79,20 @@ def test_a_folder_may_mix_layouts_and_timestamp_units(tmp_path):
     assert "notes.txt" in log.notes[0]
 
 
+def test_a_table_of_fares_or_a_data_dictionary_does_not_stop_its_folder(tmp_path):
+    write(tmp_path / "trip_data_1.csv", rows(3))
+    write(tmp_path / "trip_fare_1.csv", [f"a,{START},8.5"], "medallion,pickup_datetime,fare_amount")
+    write(tmp_path / "dictionary.csv", ["pickup_lat,degrees"], "column,meaning")
+    log = read(tmp_path)
+    assert log.rows == 3
+    assert "trip_fare_1.csv" in log.notes[0]
+
+
+def test_a_name_may_begin_with_a_tilde(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert read(write(tmp_path / "~old trips.csv", rows(3)).name).rows == 3
+
+
 def test_a_damaged_log_in_a_folder_is_not_passed_over(tmp_path):
     write(tmp_path / "a.csv", rows(3))
     (tmp_path / "b.parquet").write_bytes(PACKED["parquet"][:-30])
@@ -102,11 +116,12 @@ def test_a_pipe_can_be_read():
         (as_parquet(HEADER.encode()), "no rows"),
         (b"name,age\nAda,36\n", "does not look like a trip log"),
         (b"<html><body>Access denied</body></html>", "does not look like a trip log"),
-        (bytes(range(256)) * 9, "neither text nor Parquet"),
+        (bytes(range(256)) * 9, "not in a format that is read"),
         (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "spreadsheet"),
         (zipped({}), "holds no files"),
+        (b'[{"trip_id":"a","trip_start_timestamp":"2019-07-19T00:00:00.000"}]', "is JSON"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_file_without_trips_gets_a_message_that_names_it(tmp_path, content, said):
     (path := tmp_path / "trips.csv").write_bytes(content)

@@ -37,6 +37,16 @@ LAYOUTS = {
         f"{A},0:10:00,{PLACES},8.75",
     ),
     "a column of dates": (f"date,{HEADER}", f"2016-04-20,20:45:10,20:55:10,{PLACES},8.75"),
+    "dates that a spreadsheet gave a midnight": (
+        f"date,{HEADER}",
+        f"4/20/2016 12:00:00 AM,20:45:10,20:55:10,{PLACES},8.75",
+    ),
+    "a request's date and clock time": (
+        "request_date,request_time,duration_s,pu_lat,pu_lon,do_lat,do_lon,price",
+        f"4/20/2016 0:00,20:45:10,600,{PLACES},8.75",
+    ),
+    "a spreadsheet's day numbers": (f"date,{HEADER}", f"42480,20:45:10,20:55:10,{PLACES},8.75"),
+    "the day of a booking": (f"request_date,{HEADER}", f"2016-04-20 00:00:00,{A},{B},{PLACES},8.75"),
     "only a total": (HEADER.replace("fare", "total,tip,tolls"), f"{A},{B},{PLACES},15.75,2,5"),
 }
 ZONED = {
@@ -109,6 +119,20 @@ def test_the_services_record_keeps_requests_that_have_no_duration(tmp_path):
 def test_a_trip_past_midnight_ends_on_the_day_after_its_date(tmp_path):
     log = read_lines(tmp_path, [f"2016-04-20,23:55,00:05,{PLACES},8"], f"date,{HEADER}")
     assert log.trips.duration_s.tolist() == [600]
+
+
+@pytest.mark.parametrize("dated", ["request_date,2016-04-20", "pickup_date,2016-04-21"])
+def test_a_request_before_midnight_may_be_picked_up_after_it(tmp_path, dated):
+    title, date = dated.split(",")
+    log = read_lines(tmp_path, [f"{date},23:58,00:03,00:13,{PLACES},8"], f"{title},request_time,{HEADER}")
+    assert (log.trips.requested_at[0], log.trips.duration_s[0]) == (utc("2016-04-20 23:58"), 600)
+
+
+@pytest.mark.parametrize(("title", "cell"), [("fare_aud", "8.5"), ("fare", "cash")])
+def test_a_fare_that_is_passed_over_for_the_tariff_is_named(tmp_path, title, cell):
+    log = read_lines(tmp_path, rows(3, fare=cell), HEADER.replace("fare", title))
+    assert np.isnan(log.trips.fare).all()
+    assert repr(title) in log.notes[0]
 
 
 def test_columns_can_be_named_in_the_settings_and_in_any_code_page(tmp_path):

@@ -8,7 +8,17 @@ import shapefile
 
 from dispatch_core.geo import distances_km
 from dispatch_core.trips.scatter import points_inside
-from tests.trips.made_up import CENTROIDS, HEADER, assert_same_trips, read, read_lines, refusal, rows, write
+from tests.trips.made_up import (
+    CENTROIDS,
+    HEADER,
+    assert_same_trips,
+    read,
+    read_lines,
+    refusal,
+    row,
+    rows,
+    write,
+)
 
 BY_ZONE = "pickup_time,dropoff_time,PULocationID,DOLocationID,fare"
 SOUTHS = {zone: 40.68 + 0.02 * zone for zone in (1, 2, 3, 4)}
@@ -99,6 +109,57 @@ def test_logs_with_zones_and_with_coordinates_can_be_read_together(tmp_path):
     log = read([old, new], zones=zones)
     assert sorted(log.trips.pickup_lat) == [*sorted(read(new, zones=zones).trips.pickup_lat), *[40.75] * 5]
     assert_same_trips(log, read([new, old], zones=zones))
+
+
+@pytest.mark.parametrize("blank", ["", '""', "NA"])
+def test_rows_of_one_log_may_have_either_coordinates_or_zones(tmp_path, blank):
+    (zones := tmp_path / "zones.csv").write_text(CENTROIDS)
+    header = HEADER.replace("fare", "PULocationID,DOLocationID,fare")
+    points = [f"40.7{i}1,-73.99,40.76,-73.97" for i in range(5)]
+    old = [row(places=f"{places},{blank},{blank}") for places in points]
+    new = rows(300, places=f"{blank}," * 4 + "1,2")
+    log = read_lines(
+        tmp_path, [*old, *new, row(places=",,,,,"), row(places=",,,,1,264")], header, zones=zones
+    )
+    assert log.dropped == {"missing_place": 1, "unknown_zone": 1}
+    apart = write(tmp_path / "a", [row(places=places) for places in points])
+    assert_same_trips(
+        log, read([apart, write(tmp_path / "b", rows(300, places="1,2"), BY_ZONE)], zones=zones)
+    )
+    assert "--zones" in refusal(write(tmp_path / "new.csv", new, header))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "id,name,lat,lon\n1,Центр,40.7,-74\n2,Юг,40.71,-74",
+        "district,lat_centroid,lon_centroid\nЦентр,40.7,-74\nЮг,40.71,-74",
+        "zone,X,Y,Latitude (deg),Longitude (deg)\nЦентр,984e3,194e3,40.7,-74\nЮг,984e3,198e3,40.71,-74",
+    ],
+    ids=range(3),
+)
+def test_zones_may_go_by_name_in_any_column_and_in_the_markets_code_page(tmp_path, table):
+    (zones := tmp_path / "zones.csv").write_text(table, "cp1251")
+    trips = read_lines(tmp_path, rows(99, places="Юг,Центр"), BY_ZONE, zones=zones, encoding="cp1251").trips
+    assert (trips.pickup_lat.mean(), trips.dropoff_lat.mean()) == pytest.approx((40.71, 40.7), abs=0.002)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_shapefiles_names_may_be_in_a_code_page(tmp_path, encoding):
+    with shapefile.Writer(tmp_path / "zones", encoding=encoding) as writer:
+        writer.field("name", "C")
+        writer.poly([square(40.7)])
+        writer.record("Gràcia")
+    log = read_lines(tmp_path, rows(3, places="Gràcia,Gràcia"), BY_ZONE, zones=tmp_path / "zones.shp")
+    assert log.dropped == {}
+
+
+def test_zipped_centroids_may_come_with_notes(tmp_path):
+    (folder := tmp_path / "download").mkdir()
+    (folder / "zones.csv").write_text(CENTROIDS)
+    (folder / "README.txt").write_text("Zones of the city")
+    zones = shutil.make_archive(tmp_path / "zones", "zip", folder)
+    assert read_lines(tmp_path, rows(3, places="1,2"), BY_ZONE, zones=zones).dropped == {}
 
 
 @pytest.mark.parametrize(("count", "title"), [(5, "_centroid_latitude"), (200, "_lat")])
