@@ -48,18 +48,20 @@ class _Driver:
     """Where the service has them."""
     online: bool = False
     due: float = math.inf
-    free_since: int = 0
+    idle_from: int = 0
     heard_at: int = 0
     request_id: str | None = None
     """Of their latest trip."""
 
 
 class SimulatedFleet:
-    def __init__(self, market: Market, world: World) -> None:
+    """Drivers who start a day together would all leave to cruise together. `stagger_s` spreads that out."""
+
+    def __init__(self, market: Market, world: World, stagger_s: int = 0) -> None:
         self.empty_km = 0.0
         """Great-circle kilometres driven with no rider: pickups, cruising and returns to the dock."""
         self._market, self._world, self._sizes = market, world, market.require_drivers()
-        self._clock = market.clock()
+        self._clock, self._stagger_s = market.clock(), stagger_s
         self._timed, self._shifts = market.release == "timed", len(set(self._sizes)) > 1
         # Of two drivers on one spot the service takes the lower id, and the engine the lower number.
         digits = max(len(str(max(self._sizes) - 1)), 3)
@@ -78,6 +80,7 @@ class SimulatedFleet:
         for driver, (lat, lon) in zip(self._drivers.values(), starts, strict=True):
             if driver.state != "busy":
                 driver.state, driver.place = "away", (lat, lon)
+                driver.idle_from = at + self._stagger_s * driver.number // len(self._drivers)
                 driver.online &= self._timed or at < driver.heard_at + self._market.silent_after_s
                 self._set_due(driver, at)
         self._cruising, self._working = self._world.cruising_on(day), True
@@ -157,7 +160,7 @@ class SimulatedFleet:
         due = (now // QUARTER_S + 1) * QUARTER_S if self._shifts else math.inf
         if driver.number >= self._sizes[(hour + self._market.day_start_hour) % 24]:
             driver.state = "away"
-        elif driver.state == "free" and cruises and now >= driver.free_since + IDLE_LIMIT_S:
+        elif driver.state == "free" and cruises and now >= driver.idle_from + IDLE_LIMIT_S:
             spots, here = self._world.spots, self._world.zones.pool_of(cell_of(*driver.place))
             row = self._cruising[hour, here]
             lat, lon = spots[
@@ -168,9 +171,9 @@ class SimulatedFleet:
             driver.state, driver.place, due = "away", (lat, lon), now + self._drive_s(km)
         else:
             if driver.state != "free":
-                driver.state, driver.free_since = "free", now
+                driver.state, driver.idle_from = "free", max(now, driver.idle_from)
             if cruises:
-                due = min(due, driver.free_since + IDLE_LIMIT_S)
+                due = min(due, driver.idle_from + IDLE_LIMIT_S)
         self._set_due(driver, due)
 
     def _set_due(self, driver: _Driver, at: float) -> None:

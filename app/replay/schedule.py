@@ -67,8 +67,9 @@ class Replay:
         speed: float | None = None,
         stamped: bool = True,
         tag: str = "",
+        stagger_s: int = 0,
     ) -> None:
-        self._fleet = SimulatedFleet(market, world)
+        self._fleet = SimulatedFleet(market, world, stagger_s)
         self.tally = Tally(market)
         self._market, self._speed, self._stamped = market, speed, stamped
         self._id_prefix = f"{tag}s{market.seed}-d"

@@ -72,6 +72,7 @@ def fit(
     service: Service,
     speed: float | None,
     note: Callable[[str], None],
+    stagger_s: int = 0,
 ) -> Replay:
     """Ready the service for some days of riders, and them for it."""
     clock = market.clock()
@@ -96,5 +97,5 @@ def fit(
     return Replay(
         (day.later(weeks, clock) for day in chain([first], rest)),
         market.model_copy(update=rules), world,
-        speed=speed, stamped=state["replay"], tag=f"n{seen}-" if seen else "",
+        speed=speed, stamped=state["replay"], tag=f"n{seen}-" if seen else "", stagger_s=stagger_s,
     )  # fmt: skip

@@ -27,12 +27,12 @@ WORLD = World(
 UNMATCHED = {"status": "unmatched", "reason": "no_driver_in_reach", "fallback": None}
 
 
-def replay_of(*seconds, speed=None, stamped=True, duration_s=400, **settings):
+def replay_of(*seconds, speed=None, stamped=True, duration_s=400, stagger_s=0, **settings):
     market = Market(**{"timezone": "UTC", "drivers": 1} | settings)
     columns = (np.full(len(seconds), value) for value in (duration_s, *PICKUP, *DROPOFF, 10.0, -1))
     trips = Trips(NOON + np.array(seconds, float), *columns)
     days = days_of(trips, ServiceClock(market.require_timezone(), 4))
-    return Replay(days, market, WORLD, speed=speed, stamped=stamped)
+    return Replay(days, market, WORLD, speed=speed, stamped=stamped, stagger_s=stagger_s)
 
 
 def iso(seconds):
@@ -96,6 +96,11 @@ def test_a_driver_idle_for_ten_minutes_is_offline_while_cruising():
     at, report = next((at, call) for at, call in made if at > 600)
     assert (at, report.body["drivers"]) == (600 + 434, [{"id": "sim-000", "lat": 0.0, "lon": -0.02}])
     assert replay.summary().profit == pytest.approx(-0.3 * 2 * ROAD_KM, abs=0.01)
+
+
+@pytest.mark.parametrize(("stagger_s", "departures"), [(0, [600, 600, 600]), (300, [600, 700, 800])])
+def test_a_staggered_fleet_does_not_leave_to_cruise_all_at_once(stagger_s, departures):
+    assert times(run(replay_of(0, 900, drivers=3, stagger_s=stagger_s)), "DELETE") == departures
 
 
 def test_an_idle_driver_reports_before_silence_would_take_them_offline():

@@ -20,6 +20,8 @@ from dispatch_core.market import Market
 from dispatch_core.planning.zoning import zone_trips
 
 _LOOK_EVERY_S = 1.0
+_STAGGER_S = 1800
+"""Or the map would be empty of free drivers just as the user opens it."""
 _SURE_FARE = 40
 """High enough that the driver is not kept for later demand."""
 
@@ -37,7 +39,7 @@ class Show(NamedTuple):
         """Riders wait for the first plan, but not past a monotonic time."""
         service, world = self.service, world_of(zone_trips(self.city.history, self.market))
         try:
-            replay = fit(self.city.days(), self.market, world, service, self.speed, self.note)
+            replay = fit(self.city.days(), self.market, world, service, self.speed, self.note, _STAGGER_S)
             while not (service.call("GET", "/plan") or self.planner.failed or time.monotonic() > plan_by):
                 time.sleep(0.1)
         finally:
