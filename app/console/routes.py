@@ -27,7 +27,7 @@ _HEADERS = {
 }
 
 
-@router.get("/")
+@router.api_route("/", methods=["GET", "HEAD"])
 async def get_page(request: Request) -> Response:
     return await get_page_file("index.html", request)
 

@@ -149,3 +149,9 @@ def test_the_documented_examples_work_and_the_reference_loads_nothing_from_elsew
     links = re.findall(r'(?:href|src)="([^"]+)"', client.get("/docs").text)
     assert links
     assert all(link.startswith("/docs/") and client.get(link).is_success for link in links)
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/"])
+def test_an_uptime_monitor_may_ask_for_the_headers_alone(client, path):
+    response = client.head(path)
+    assert (response.status_code, response.content) == (200, b"")
