@@ -13,8 +13,11 @@ from app.cli.output import note, progress
 from app.cli.record_log import write_record
 from app.cli.store import open_store
 from app.settings import load_settings
+from dispatch_core.errors import SettingsError
 
 cli = typer.Typer()
+
+_OTHER_FORMATS = (".parquet", ".gz", ".zip", ".bz2", ".xz", ".json", ".xlsx")
 
 
 @cli.command("export")
@@ -25,6 +28,8 @@ def export(
     data_dir: options.DataDir = None,
 ) -> None:
     """Write every recorded request, served or not, as a trip log."""
+    if out and out.suffix.lower() in _OTHER_FORMATS:
+        raise SettingsError(f"--out: the export is plain CSV, not {out.suffix}. Name a .csv file.")
     settings = load_settings(config, redis_url=redis, data_dir=data_dir)
     with open_store(settings) as store:
         if out is None:
@@ -36,4 +41,5 @@ def export(
                 draft.open("w", encoding="utf-8") as file,
             ):
                 extent = store.run(lambda link: write_record(link, settings.market, file))
-    note(f"Wrote {extent.requests:,} requests, over {extent.days:.1f} days.")
+    plural = "s" * (extent.requests != 1)
+    note(f"Wrote {extent.requests:,} request{plural}, over {extent.days:.1f} days.")

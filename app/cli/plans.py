@@ -12,7 +12,7 @@ from app.cli.output import note, print_json, print_table
 from app.cli.store import open_store
 from app.settings import load_settings
 from app.store.plans import PlanStore
-from dispatch_core.errors import PlanFormatError
+from dispatch_core.errors import PlanFormatError, RedispatchError
 from dispatch_core.plan_format import load_plan
 
 cli = typer.Typer()
@@ -77,6 +77,8 @@ def publish(
     """Store a plan file and make it the active plan."""
     try:
         plan = load_plan(file.read_bytes())
+    except OSError as error:
+        raise RedispatchError(f"Cannot read {file}: {error.strerror}.") from error
     except PlanFormatError as error:
         raise PlanFormatError(f"{file}: {error}") from error
     with open_store(load_settings(config, redis_url=redis, data_dir=data_dir)) as store:

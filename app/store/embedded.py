@@ -32,7 +32,12 @@ def redis_url(settings: ServiceSettings) -> Iterator[str]:
         yield settings.redis_url
         return
     folder = settings.data_dir.resolve()
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise StoreSetupError(
+            f"Cannot make the data folder {folder}: {error.strerror}. Name another with --data-dir."
+        ) from error
     with ExitStack() as stack:
         with lock(folder / "gate.lock"):
             keeper = None if is_held(folder / "server.lock") else _start(folder, settings.durable)

@@ -53,3 +53,19 @@ def test_a_plan_that_cannot_be_made_says_why_in_one_line(tmp_path, arguments, me
     result = redispatch("plan", *arguments.split(), cwd=tmp_path)
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
     assert message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("plans publish missing.plan", "Cannot read missing.plan"),
+        ("plans list --data-dir a-file", "Name another with --data-dir"),
+        ("export --out record.parquet", "plain CSV"),
+    ],
+)
+def test_a_path_that_will_not_do_is_refused_in_one_line_and_nothing_is_written(tmp_path, command, message):
+    (tmp_path / "a-file").touch()
+    result = redispatch(*command.split(), cwd=tmp_path)
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert message in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["a-file"]
