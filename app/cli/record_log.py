@@ -43,9 +43,10 @@ def _row(trip: Trip, market: Market) -> list[object]:
     request, decision = trip.request, trip.decisions[-1]
     served = trip.state not in ("unmatched", "cancelled")
     duration_s = None
-    if trip.occupation_s is not None and decision.pickup_eta_s is not None:
-        # The planner adds the empty legs itself.
-        ride_s = round(trip.occupation_s - decision.pickup_eta_s - decision.home_km * market.empty_s_per_km)
+    # An end by timed release counts too: it is how long the driver was held, and such a fleet has no other.
+    if trip.state == "completed" and trip.ended_at is not None and decision.pickup_eta_s is not None:
+        empty_s = decision.pickup_eta_s + decision.home_km * market.empty_s_per_km  # The planner adds these.
+        ride_s = round(trip.ended_at - decision.at - empty_s)
         # An impossible time would get the row dropped when read back, and with it a true request.
         duration_s = ride_s if max(market.min_trip_s, 1) <= ride_s <= market.max_trip_s else None
     return [

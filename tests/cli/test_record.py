@@ -54,6 +54,16 @@ async def test_a_docked_drivers_way_home_is_no_part_of_the_trips_duration(connec
     assert [row["duration_s"] for row in await exported(link)] == ["400"]
 
 
+async def test_under_timed_release_a_trip_lasts_as_expected_unless_its_end_is_reported(connect):
+    fleet = RedisFleet(link := connect(), Market(release="timed"), ServiceSettings(replay=True))
+    await fleet.report([Position(name, 50.0, 8.0) for name in "ab"], T)
+    for name in ("silent", "reported late"):
+        await fleet.claim(ask(name), None, T)  # 217 s to the pickup, and 216.9 expected for the trip
+    await fleet.complete("reported late", None, None, T + 217 + 400)
+    durations = {row["request_id"]: row["duration_s"] for row in await exported(link)}
+    assert durations == {"silent": "216", "reported late": "400"}
+
+
 async def test_an_id_used_again_on_another_day_is_another_row_and_old_days_can_be_left_out(connect):
     fleet = RedisFleet(link := connect(), Market(), ServiceSettings(replay=True))
     for day in (0, 2, 4):
