@@ -60,9 +60,10 @@ async def accept_move(driver_id: DriverId, request: Request, body: Destination |
 
 
 def _centre(plan: Plan | None, name: str) -> Point:
-    for zone in range(len(plan.zones)) if plan else ():
-        if plan and plan.zones.name(zone) == name:
-            return plan.zones.lat.item(zone), plan.zones.lon.item(zone)
+    if plan:
+        for zone in range(len(plan.zones)):
+            if plan.zones.name(zone) == name:
+                return plan.zones.lat.item(zone), plan.zones.lon.item(zone)
     raise at_fault(422, "zone", "the active plan has no such zone")
 
 

@@ -57,7 +57,7 @@ async def decline_trip(request_id: RequestId, request: Request, body: Decline | 
     """
     worker, at = context(request, body)
     ride = (await worker.fleet.trip(request_id, at)).request._replace(at=await worker.now(at))
-    ask, driver_id = worker.dispatcher.ask(ride), body.driver_id if body else None
+    ask, driver_id = worker.dispatcher_after_decline.ask(ride), body.driver_id if body else None
     return trip_answer((await worker.fleet.decline(ask, worker.plan_version, driver_id, at)).trip)
 
 

@@ -27,7 +27,7 @@ class Worker:
         self.market, self.settings = settings
         self.link = Link(url, self.market.name, self.settings)
         self.fleet = RedisFleet(self.link, self.market, self.settings)
-        self.dispatcher = Dispatcher(self.market, None)
+        self._follow(None)
         self.keyring = Keyring(self.settings)
         self.metrics = WorkerMetrics()
         self._plans = PlanStore(self.link)
@@ -105,6 +105,11 @@ class Worker:
             self._complaint = str(error)
             logger.error("redis_failed", extra={"fields": {"detail": self._complaint}})
 
+    def _follow(self, plan: Plan | None) -> None:
+        self.dispatcher = Dispatcher(self.market, plan)
+        # A rider who has been promised a car is not then refused for the sake of later demand.
+        self.dispatcher_after_decline = Dispatcher(self.market.model_copy(update={"serve_all": True}), plan)
+
     async def _adopt(self, activations: list[Activation]) -> None:
         """Follow the latest good plan, so that a new worker settles on the same one as an old."""
         for version, _ in activations:
@@ -116,7 +121,7 @@ class Worker:
                     "plan_refused", extra={"fields": {"plan_version": version, "detail": str(error)}}
                 )
             else:
-                self.dispatcher = Dispatcher(self.market, plan)
+                self._follow(plan)
                 logger.info("plan_adopted", extra={"fields": {"plan_version": version}})
                 if plan.mode != self.market.mode:
                     modes = {"plan_mode": plan.mode, "service_mode": self.market.mode}

@@ -75,6 +75,21 @@ def test_decline_cancel_and_going_offline_need_no_body(client):
     assert client.post("/trips/r/complete").status_code == 409
 
 
+def test_a_rider_whose_driver_declines_gets_one_who_would_have_been_kept(client):
+    far = {"lat": DOWNTOWN["lat"] - 0.018, "lon": DOWNTOWN["lon"]}
+    client.put("/drivers/far", json=far | NOON)
+    fare = next(
+        fare
+        for fare in range(50)
+        if client.post("/match", json=ride(str(fare), fare=fare)).json()["driver_id"]
+    )
+    client.post(f"/trips/{fare}/cancel")
+    # For any less, the far driver is kept.
+    client.put("/drivers/near", json=DOWNTOWN)
+    assert client.post("/match", json=ride("r", fare=fare - 1)).json()["driver_id"] == "near"
+    assert client.post("/trips/r/decline").json()["driver_id"] == "far"
+
+
 def test_advice_changes_only_when_a_move_is_accepted(client):
     for idle_s in (0, 290, 580):
         reports = [{"id": f"cab-{number}"} | UPTOWN for number in range(60)]
