@@ -24,6 +24,8 @@ def text(cells: pl.Series) -> pl.Series:
         return pl.repeat(None, len(cells), dtype=pl.String, eager=True)
     if cells.dtype == pl.Duration or getattr(cells.dtype, "time_zone", None):
         cells = cells.to_physical()  # Polars cannot spell the one, nor the other if its zone is an offset.
+    elif cells.dtype in (pl.Datetime, pl.Date):  # It panics at a year that no calendar has.
+        cells = cells.set(cells.dt.year().is_null(), None)
     try:
         cells = cells.cast(pl.String, strict=False)
     except pl.exceptions.ComputeError:  # Bytes that are no text, such as a UUID or a geometry.

@@ -9,10 +9,10 @@ from dispatch_core.arrays import Floats
 from dispatch_core.clock import HOUR_S, ServiceClock, day_of, weekday_of
 from dispatch_core.geo import distances_km
 from dispatch_core.market import Market
+from dispatch_core.trips.scatter import KM_PER_DEGREE
 from dispatch_core.trips.table import Trips
 
 CENTRE = (37.780, -122.420)
-_KM_PER_DEGREE = 111.2
 
 
 class _District(NamedTuple):
@@ -88,6 +88,6 @@ def _one_day(clock: ServiceClock, day: int, trips_per_day: int, seed: int) -> Tr
 def _places(use: str, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
     districts = np.array([district[:3] for district in _DISTRICTS if district.use == use])
     north_km, east_km, spread_km = districts[random.integers(len(districts), size=count)].T
-    lat = CENTRE[0] + random.normal(north_km, spread_km) / _KM_PER_DEGREE
-    lon = CENTRE[1] + random.normal(east_km, spread_km) / (_KM_PER_DEGREE * np.cos(np.radians(CENTRE[0])))
+    lat = CENTRE[0] + random.normal(north_km, spread_km) / KM_PER_DEGREE
+    lon = CENTRE[1] + random.normal(east_km, spread_km) / (KM_PER_DEGREE * np.cos(np.radians(CENTRE[0])))
     return np.round(lat, 6), np.round(lon, 6)

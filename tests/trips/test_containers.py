@@ -173,3 +173,12 @@ def test_a_parquet_time_zone_may_be_an_offset(tmp_path):
     offset = base64.b64encode(base64.b64decode(schema).replace(b"Israel", b"+05:30"))
     (path := tmp_path / "log.parquet").write_bytes(packed.getvalue().replace(schema, offset))
     assert read(path).trips.requested_at[0] == utc("2016-04-20 05:00:07")
+
+
+def test_a_parquet_time_beyond_any_calendar_is_only_a_dirty_row(tmp_path):
+    frame = pl.read_csv(CSV, try_parse_dates=True)
+    wild = frame.head(1).with_columns(
+        pickup_time=pl.lit(2**63 - 1).cast(pl.Datetime), dropoff_time=pl.lit(None, pl.Datetime)
+    )
+    pl.concat([frame, wild]).write_parquet(tmp_path / "log.parquet")
+    assert read(tmp_path / "log.parquet").dropped == {"missing_time": 1}
