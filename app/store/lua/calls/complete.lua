@@ -17,7 +17,7 @@ end
 if trip.state ~= 'assigned' then return {CONFLICT, packed} end
 
 local driver = load_driver(driver_id)
-driver.place, driver.heard_at = place or driver.goal, now
+driver.place, driver.heard_at = place or driver.goal or driver.place, now
 release(driver, now)
 save_driver(driver)
 return {DONE, end_trip(trip, 'completed', now)}
