@@ -16,13 +16,14 @@ from dispatch_core.geo import cells_of
 from dispatch_core.plan import DayPlan, Plan
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.policies.lp_draws import draw_neighbour
-from dispatch_core.policies.reuse import LEAST_FADE, worth_after
+from dispatch_core.policies.reuse import LEAST_FADE, job_values, worth_after, worth_docked
 
 _RIDER = np.dtype(
-    [(name, "f8") for name in ("now_s", "end_s", "draw")]
+    [(name, "f8") for name in ("now_s", "job_s", "draw")]
     + [(name, "i8") for name in ("row", "slot", "origin", "destination")]
 )
-_worth_after, _draw_neighbour = compiled(worth_after), compiled(draw_neighbour)
+_worth_after, _worth_docked = compiled(worth_after), compiled(worth_docked)
+_draw_neighbour = compiled(draw_neighbour)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +43,16 @@ class Rehearsal:
         table = day.asks(dispatcher, market.seed)
         rows = np.flatnonzero(table.asks["values"] >= 0)
         dropoffs = cells_of(trips.dropoff_lat[rows], trips.dropoff_lon[rows]).tolist()
-        destination, stray_km = np.array([dispatcher.place(cell) for cell in dropoffs]).reshape(-1, 2).T
+        destination, return_km = np.array([dispatcher.place(cell) for cell in dropoffs]).reshape(-1, 2).T
+        if market.mode == "docked":
+            return_km = trips.road_km(market)[rows] / market.road_factor
 
         riders = np.zeros(len(rows), _RIDER)
         riders["row"], riders["destination"] = rows, destination
         riders["origin"] = table.pools[table.asks["area"][rows]]  # An area begins with the pickup's own cell.
         riders["now_s"] = plan.clock.locate_all(np.floor(trips.requested_at[rows]))[1]
         riders["slot"] = riders["now_s"] // plan.slot_s
-        riders["end_s"] = riders["now_s"] + table.asks["trip_s"][rows] + stray_km * market.empty_s_per_km
+        riders["job_s"] = table.asks["trip_s"][rows] + return_km * market.empty_s_per_km
         riders["draw"] = np.random.default_rng([market.seed, day.number % 2**32]).random(len(rows))
         return Rehearsal(day, plan, table, riders)
 
@@ -59,14 +62,16 @@ class Rehearsal:
         table = self._drawn(version, tuning.gamma, version.availability)
         asks = table.asks
         per_s_to_km = market.empty_s_per_km * tuning.pickup_weight
-        _price(asks, riders, version.values, version.mean_value, self.plan.slot_s, per_s_to_km)
-        asks["values"][rows] = riders["slot"] * version.values.shape[1]
+        docked, slot_s = market.mode == "docked", self.plan.slot_s
+        values = job_values(version, slot_s) if docked else version.values
+        _price(asks, riders, values, version.mean_value, slot_s, per_s_to_km, docked)
+        asks["values"][rows] = riders["slot"] * values.shape[1]
         asks["scale"][rows], asks["head_start"][rows] = tuning.scale, tuning.head_start
         asks["fade"][rows] = (
             LEAST_FADE + tuning.fade_s * version.demand_in_reach[riders["slot"], riders["origin"]]
         )
         asks["floor"][rows] = -np.inf if market.serve_all else -tuning.rider_bonus
-        return table._replace(values=version.values.flatten())
+        return table._replace(values=values.flatten())
 
     def strict(self, version: DayPlan) -> AskTable:
         """The asks of `alg-reuse`."""
@@ -85,10 +90,20 @@ class Rehearsal:
 
 @compiled
 def _price(
-    asks: Records, riders: Records, values: Floats, means: Floats, slot_s: int, per_s_to_km: float
+    asks: Records,
+    riders: Records,
+    values: Floats,
+    means: Floats,
+    slot_s: int,
+    per_s_to_km: float,
+    docked: bool,
 ) -> None:
     for rider in riders:
-        after, per_s = _worth_after(values, means, slot_s, rider.destination, rider.now_s, rider.end_s)
+        if docked:
+            after, per_s = _worth_docked(values[rider.slot, rider.origin], rider.job_s)
+        else:
+            end_s = rider.now_s + rider.job_s
+            after, per_s = _worth_after(values, means, slot_s, rider.destination, rider.now_s, end_s)
         asks[rider.row].value_after, asks[rider.row].value_per_km = after, per_s * per_s_to_km
 
 

@@ -64,10 +64,12 @@ class Dispatcher:
             if outside_km:
                 fallback = "place_not_covered"
             else:
-                destination, stray_km = self.place(dropoff_cell)
+                destination, return_km = self.place(dropoff_cell)
                 margin = fare - market.cost_per_km * road_km
+                if market.mode == "docked":  # The dock is near the pickup, so the way back is the trip's.
+                    return_km, margin = direct_km, margin - market.cost_per_km * road_km
                 situation = Situation(
-                    market, plan, moment, area, origin, destination, margin, trip_s, stray_km
+                    market, plan, moment, area, origin, destination, margin, trip_s, return_km
                 )
                 choice = self._policy(situation, draws(plan.seed, request_id))
         first, terms, first_step, terms_step = _refusing_nobody(choice) if market.serve_all else choice

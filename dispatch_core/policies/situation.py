@@ -18,10 +18,10 @@ class Situation(NamedTuple):
     origin: int
     destination: int
     margin: float
-    """The fare less the cost of the loaded drive."""
+    """The fare less the cost of the loaded drive and, docked, of the drive back."""
     trip_s: float
-    stray_km: float
-    """How far outside every zone the drop-off lies; 0 for most trips."""
+    return_km: float
+    """The drive from the drop-off back to a pool. Roaming, that is 0 unless no zone holds the drop-off."""
 
 
 class Choice(NamedTuple):

@@ -95,8 +95,9 @@ def test_no_trips_are_refused():
         street_plan(along_a_street(np.zeros(0)))
 
 
-def test_calibration_is_repeatable_and_expects_a_gain_where_drivers_are_scarce():
-    first, second = (street_plan(round_trips(), calibrate=True, serve_all=False) for _ in range(2))
+@pytest.mark.parametrize("mode", ["roaming", "docked"])
+def test_calibration_is_repeatable_and_expects_a_gain_where_drivers_are_scarce(mode):
+    first, second = (street_plan(round_trips(), calibrate=True, mode=mode) for _ in range(2))
     assert first.days[0].tuning == second.days[0].tuning
     assert np.array_equal(first.days[0].values, second.days[0].values)
     assert first.expected_gain > 1.2
@@ -117,14 +118,16 @@ def test_zones_are_capped_and_hold_nearly_every_trip():
     )
 
 
-def test_calibration_replays_the_terms_that_the_service_would_ask_for():
-    trips = synthetic_trips(SMALL_MARKET, date(2024, 3, 4), 1, trips_per_day=500)
+@pytest.mark.parametrize("mode", ["roaming", "docked"])
+def test_calibration_replays_the_terms_that_the_service_would_ask_for(mode):
+    market = SMALL_MARKET.model_copy(update={"mode": mode})
+    trips = synthetic_trips(market, date(2024, 3, 4), 1, trips_per_day=500)
     plan = small_plan()
     world = world_of(zone_trips(trips, SMALL_MARKET))._replace(zones=plan.zones)
-    day = Day.prepare(plan.clock.locate(trips.requested_at[0])[0], trips, SMALL_MARKET, world)
+    day = Day.prepare(plan.clock.locate(trips.requested_at[0])[0], trips, market, world)
     other = replace(plan.days[0], values=plan.days[0].values * 3, tuning=Tuning(0.5, 0.3, 77, 2, 1.7, 0.9))
     rehearsed = Rehearsal.prepare(day, plan).reuse(other)
-    served = day.asks(Dispatcher(SMALL_MARKET, replace(plan, days=(other, *plan.days[1:]))), 0)
+    served = day.asks(Dispatcher(market, replace(plan, days=(other, *plan.days[1:]))), 0)
     for name in set(served.asks.dtype.names) - {"values", "first", "first_end"}:
         assert rehearsed.asks[name] == pytest.approx(served.asks[name]), name
     for table in (rehearsed, served):

@@ -105,6 +105,13 @@ def test_reuse_prices_the_place_and_the_time_at_which_the_driver_comes_free():
     )
 
 
+def test_docked_reuse_charges_for_the_drive_back_and_its_time_wherever_the_rider_goes():
+    ask = dispatcher(mode="docked").ask(request(fare=20.0))
+    direct_km, terms = small_plan().zones.between_km[5, 2], ask.terms
+    assert terms.margin == pytest.approx(20 - 2 * 0.39 * direct_km)
+    assert terms.value_after - terms.values == pytest.approx(-0.01 * (ask.trip_s + 195 * direct_km))
+
+
 def test_a_request_without_a_fare_is_priced_by_the_tariff():
     assert dispatcher().ask(request()).fare == pytest.approx(
         3.1 + 1.4 * 1.3 * small_plan().zones.between_km[5, 2]
