@@ -1,6 +1,7 @@
 """How every command reads its logs."""
 
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -37,7 +38,8 @@ def _without_panics() -> Iterator[None]:
     At a damaged Parquet page its Rust code writes a backtrace straight to descriptor 2. `tail` does the
     holding, as it prints only when its input ends, and does so even if this process is aborted.
     """
-    if sys.stderr is None or sys.stderr is not sys.__stderr__:  # Closed, or in a caller's hands.
+    ours = sys.stderr is not None and sys.stderr is sys.__stderr__  # Not closed, nor in a caller's hands.
+    if not (ours and shutil.which("tail")):
         yield
         return
     with (

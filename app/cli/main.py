@@ -1,6 +1,7 @@
 """The `redispatch` command."""
 
 import os
+import signal
 import sys
 import threading
 from importlib import import_module
@@ -35,11 +36,13 @@ def main() -> None:
         callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )  # fmt: skip
-    # Only the command that runs is imported, so that `serve` loads no solver.
-    for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
-        cli.add_typer(import_module(f"app.cli.{name}").cli)
     try:
+        # Only the command that runs is imported, so that `serve` loads no solver.
+        for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
+            cli.add_typer(import_module(f"app.cli.{name}").cli)
         cli(prog_name="redispatch")
+    except KeyboardInterrupt:
+        _fail(128 + signal.SIGINT)
     except (RedispatchError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         _fail(1)
