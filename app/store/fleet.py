@@ -12,7 +12,7 @@ from app.store.link import Link, pairs
 from app.store.scripts import fleet_scripts
 from dispatch_core.fleet import refusals
 from dispatch_core.fleet.ask import Ask
-from dispatch_core.fleet.protocol import Census, Driver, Outcome, Point, Position, Totals, Trip
+from dispatch_core.fleet.protocol import Census, Driver, Fleet, Outcome, Point, Position, Totals, Trip
 from dispatch_core.market import Market
 
 _DONE, _REPEAT, _UNKNOWN, _CONFLICT, _BEHIND = range(5)
@@ -20,8 +20,8 @@ _REPORTS_A_SCRIPT = 100  # Redis runs one script at a time, and claims must get 
 _DRIVERS_A_SCAN = 500
 
 
-class RedisFleet:
-    """A `Fleet`. It keeps Redis's time, and heeds `at` only under the `replay` setting."""
+class RedisFleet(Fleet):
+    """It keeps Redis's time, and heeds `at` only under the `replay` setting."""
 
     def __init__(self, link: Link, market: Market, settings: ServiceSettings) -> None:
         self._link = link

@@ -31,7 +31,7 @@ def cells_of(result: Result) -> list[str]:
         f"{result.mean_pickup_s:.0f} s",
         f"{result.p95_pickup_s:.0f} s",
         f"{result.utilisation:.0%}",
-        f"{result.earnings_p10:,.0f}-{result.earnings_p90:,.0f}",
+        f"{result.earnings_p10:,.0f} to {result.earnings_p90:,.0f}",
     ]
 
 

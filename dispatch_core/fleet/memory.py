@@ -12,8 +12,8 @@ from dispatch_core.geo import cell_of, distance_km, snap
 from dispatch_core.market import Market
 
 
-class MemoryFleet:
-    """A `Fleet` for one process. Its clock is the latest `at` that it has been given."""
+class MemoryFleet(protocol.Fleet):
+    """For one process. Its clock is the latest `at` that it has been given."""
 
     def __init__(self, market: Market) -> None:
         self._market, self._timed = market, market.release == "timed"
