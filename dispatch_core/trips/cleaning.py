@@ -140,7 +140,7 @@ def _spread(requested_at: Floats, order: Ints, draws: Ints, grains_s: Ints) -> t
 def _numbered(vehicles: Ints) -> Ints:
     """Vehicles numbered in order of their first trip."""
     if is_absent(vehicles):
-        return np.full(len(vehicles), -1)
+        return np.broadcast_to(np.int64(-1), len(vehicles))
     hashes = pl.Series(vehicles)
     named = hashes.unique(maintain_order=True)
     named = named.filter(named != 0)
