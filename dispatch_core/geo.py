@@ -70,3 +70,8 @@ def snap(lat: float, lon: float) -> tuple[float, float]:
         (row + 0.5) / _GEOHASH_STEPS * 2 * _GEOHASH_LATITUDE - _GEOHASH_LATITUDE,
         (column + 0.5) / _GEOHASH_STEPS * 360 - 180,
     )
+
+
+def snapped_km(here: tuple[float, float], there: tuple[float, float]) -> float:
+    """The great-circle distance between two points, each where Redis holds it to be."""
+    return distance_km(*snap(*here), *snap(*there))

@@ -15,7 +15,7 @@ from dispatch_core.backtest.engine import QUARTER_S
 from dispatch_core.backtest.world import IDLE_LIMIT_S, World, cruise_target
 from dispatch_core.clock import HOUR_S
 from dispatch_core.fleet.protocol import Point
-from dispatch_core.geo import cell_of, distance_km, snap
+from dispatch_core.geo import cell_of, distance_km, snap, snapped_km
 from dispatch_core.market import Market
 
 DRIVER_PREFIX = "sim-"
@@ -131,8 +131,8 @@ class SimulatedFleet:
             self.empty_km += ride.pickup_eta_s / self._market.empty_s_per_km
         else:
             docked = self._market.mode == "docked"
-            home_km = _km(ride.dropoff, driver.told) if docked else 0.0
-            called_off_km = _km(driver.told, driver.place) if driver.state == "away" else 0.0
+            home_km = snapped_km(ride.dropoff, driver.told) if docked else 0.0
+            called_off_km = snapped_km(driver.told, driver.place) if driver.state == "away" else 0.0
             self.empty_km += distance_km(*snap(*driver.told), *ride.pickup) + home_km - called_off_km
             driver.state, driver.request_id, driver.due = "busy", ride.request_id, math.inf
             driver.place = driver.told if docked else ride.dropoff
@@ -166,7 +166,7 @@ class SimulatedFleet:
             lat, lon = spots[
                 cruise_target(row, spots.shape[1], self._market.seed, driver.number, now)
             ].tolist()
-            km = _km(driver.place, (lat, lon))
+            km = snapped_km(driver.place, (lat, lon))
             self.empty_km += km
             driver.state, driver.place, due = "away", (lat, lon), now + self._drive_s(km)
         else:
@@ -184,10 +184,6 @@ class SimulatedFleet:
 
     def _drive_s(self, km: float) -> int:
         return math.floor(km * self._market.empty_s_per_km + 0.5)
-
-
-def _km(here: Point, there: Point) -> float:
-    return distance_km(*snap(*here), *snap(*there))
 
 
 def _reports(drivers: list[_Driver], now: int) -> list[Call]:

@@ -8,7 +8,7 @@ from dispatch_core.fleet import protocol, refusals
 from dispatch_core.fleet.ask import Ask, Verdict
 from dispatch_core.fleet.named_supply import NamedSupply
 from dispatch_core.fleet.protocol import Census, Decision, Driver, Outcome, Point, Position, Totals, Trip
-from dispatch_core.geo import cell_of, distance_km, snap
+from dispatch_core.geo import cell_of, distance_km, snapped_km
 from dispatch_core.market import Market
 
 
@@ -122,7 +122,7 @@ class MemoryFleet(protocol.Fleet):
         return self._drivers[holder]
 
     def _drive_s(self, here: Point, there: Point) -> int:
-        return math.floor(_km(here, there) * self._market.empty_s_per_km + 0.5)
+        return math.floor(snapped_km(here, there) * self._market.empty_s_per_km + 0.5)
 
     def _decide(self, trip: Trip, ask: Ask, plan_version: str | None) -> Trip:
         now, declined = self._now, [each.driver_id for each in trip.decisions]
@@ -139,7 +139,7 @@ class MemoryFleet(protocol.Fleet):
             self._save(
                 Driver(driver_id, "busy", driver.point, driver.heard_at, now, request_id, goal, free_at)
             )
-            decision = Decision(*decision[:6], driver_id, km, eta_s, free_at, _km(dropoff, goal))
+            decision = Decision(*decision[:6], driver_id, km, eta_s, free_at, snapped_km(dropoff, goal))
         state: protocol.TripState = "unmatched" if driver_id is None else "assigned"
         trip = trip._replace(state=state, decisions=[*trip.decisions, decision])
         self._trips[trip.request.request_id] = trip
@@ -191,10 +191,6 @@ class MemoryFleet(protocol.Fleet):
             return math.inf
         remember_s, ended_at = self._market.remember_requests_s, trip.ended_at or trip.decisions[-1].at
         return max(trip.request.at + remember_s, ended_at + min(remember_s, protocol.ENDED_KEPT_S))
-
-
-def _km(here: Point, there: Point) -> float:
-    return distance_km(*snap(*here), *snap(*there))
 
 
 def _released(driver: Driver, at: float) -> Driver:
