@@ -27,7 +27,7 @@ _VALUE_STEPS = 3
 _RIDERS_PER_TRIAL = 100_000
 """Smaller histories are replayed with several seeds, up to about this many riders."""
 _RIDERS_PER_SEARCH = 12_000_000
-"""The search is bounded by work and not by time, so that every machine finds the same plan."""
+"""The search is bounded by work and not by time, so that the load on the machine cannot change the plan."""
 _LEAST_GAIN = 2e-4
 """A smaller improvement is noise."""
 

@@ -36,7 +36,7 @@ class City(NamedTuple):
 def survey(history: ZonedTrips, market: Market) -> City:
     """Measure a city from its trips."""
     trips, zones = history.trips, len(history.zones)
-    direct_km = trips.direct_km()
+    direct_km = trips.road_km(market) / market.road_factor
     spots = history.spots(market.seed)
     lat, lon = spots[..., 0], spots[..., 1]
     # [zone, zone, pair] Each spot of one zone is paired with a few spots of the other.

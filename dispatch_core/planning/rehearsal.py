@@ -45,7 +45,7 @@ class Rehearsal:
         dropoffs = cells_of(trips.dropoff_lat[rows], trips.dropoff_lon[rows]).tolist()
         destination, return_km = np.array([dispatcher.place(cell) for cell in dropoffs]).reshape(-1, 2).T
         if market.mode == "docked":
-            return_km = trips.direct_km()[rows]
+            return_km = trips.road_km(market)[rows] / market.road_factor
 
         riders = np.zeros(len(rows), _RIDER)
         riders["row"], riders["destination"] = rows, destination

@@ -40,13 +40,10 @@ class Trips:
         whole = Trips(*(np.concatenate([getattr(p, column.name) for p in parts]) for column in fields(Trips)))
         return whole.take(np.argsort(whole.requested_at, kind="stable"))
 
-    def direct_km(self) -> Floats:
-        """Each trip's great-circle length."""
-        return distances_km(self.pickup_lat, self.pickup_lon, self.dropoff_lat, self.dropoff_lon)
-
     def road_km(self, market: Market) -> Floats:
         """Each trip's length by road."""
-        return self.direct_km() * market.road_factor
+        direct_km = distances_km(self.pickup_lat, self.pickup_lon, self.dropoff_lat, self.dropoff_lon)
+        return direct_km * market.road_factor
 
     def fares(self, market: Market) -> Floats:
         """Each trip's fare: the logged one, or else the market's tariff."""
