@@ -13,11 +13,11 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from app.api import drivers, events, lists, match, overview, probes, rebalance, trial, trips
-from app.api.direct import DirectRoutes
-from app.api.gate import Gate, problem_of
 from app.api.keys import SECURITY_SCHEMES
 from app.api.problems import Problem, ProblemError
+from app.api.routes import drivers, events, lists, match, overview, probes, rebalance, trial, trips
+from app.api.serving.direct import DirectRoutes
+from app.api.serving.gate import Gate, problem_of
 from app.api.worker import Worker
 from app.console import routes as console
 from app.settings import Settings

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from starlette.datastructures import QueryParams
 
-from app.api.bodies import AT_SCHEMA, Timed, parse_instant
 from app.api.keys import SECURITY_SCHEMES, Role
 from app.api.problems import at_fault, documented
+from app.api.routes.bodies import AT_SCHEMA, Timed, parse_instant
 from app.api.worker import Worker
 
 

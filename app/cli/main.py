@@ -16,7 +16,7 @@ COMMANDS = (
     "demo", "inspect", "plan", "plans", "serve", "backtest", "replay", "export", "synthetic", "experiment",
     "erase", "init", "trial",
 )  # fmt: skip
-"""Each is a module of this package with a Typer named `cli`."""
+"""Each is a module of `app.cli.commands` with a Typer named `cli`."""
 
 
 def _show_version(asked: bool) -> None:
@@ -40,7 +40,7 @@ def main() -> None:
     try:
         # Only the command that runs is imported, so that `serve` loads no solver.
         for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
-            cli.add_typer(import_module(f"app.cli.{name}").cli)
+            cli.add_typer(import_module(f"app.cli.commands.{name}").cli)
         cli(prog_name="redispatch")
     except KeyboardInterrupt:
         _fail(128 + signal.SIGINT)

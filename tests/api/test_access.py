@@ -1,6 +1,6 @@
 import pytest
 
-from app.api.server import listen
+from app.api.serving.server import listen
 from app.service_settings import ServiceSettings
 from dispatch_core.errors import SettingsError
 from tests.support.processes import wait_for

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.backtest import cli
+from app.cli.commands.backtest import cli
 from dispatch_core.backtest.rivals import RIVALS
 from dispatch_core.backtest.runner import ALL_POLICIES
 from dispatch_core.errors import RedispatchError

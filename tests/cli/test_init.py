@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.init import cli
+from app.cli.commands.init import cli
 from app.settings import load_settings
 from dispatch_core.errors import RedispatchError
 from tests.support.trips import north

@@ -7,7 +7,7 @@ import sys
 import polars as pl
 from typer.testing import CliRunner
 
-from app.cli.inspect import cli
+from app.cli.commands.inspect import cli
 from app.cli.logs import load_trips
 from dispatch_core.market import Market
 from loadtest.bench.taxi_month import write_month, write_zones

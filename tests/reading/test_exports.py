@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.inspect import cli
+from app.cli.commands.inspect import cli
 from tests.reading.made_up import refusal
 
 EXPORTS = Path(__file__).parents[1] / "fixtures" / "exports"

@@ -3,7 +3,7 @@
 import socket
 from collections.abc import Callable
 
-from app.api import server
+from app.api.serving import server
 from app.service_settings import ServiceSettings
 from app.settings import Settings
 from dispatch_core.errors import RedispatchError

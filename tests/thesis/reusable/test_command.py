@@ -4,7 +4,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from app.cli.experiment import cli
+from app.cli.commands.experiment import cli
 from dispatch_core.errors import LogError, PlanningError, SettingsError
 
 HEADER = (

@@ -6,8 +6,8 @@ from fastapi import Query, Request
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.api.answers import DriverAnswer, Time, TripAnswer, driver_answer, iso, trip_answer
-from app.api.bodies import Word
+from app.api.routes.answers import DriverAnswer, Time, TripAnswer, driver_answer, iso, trip_answer
+from app.api.routes.bodies import Word
 from app.api.routing import context, guarded_router, open_to
 from app.store.listing import Listed, OpenState, drivers_in, trips_by_id, trips_in
 from dispatch_core.fleet.protocol import Decision, DriverState, Reason, Status

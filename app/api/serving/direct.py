@@ -14,9 +14,9 @@ from pydantic import BaseModel, ValidationError
 from starlette.routing import BaseRoute
 from starlette.types import Scope
 
-from app.api.bodies import MAX_ID_LENGTH
 from app.api.keys import Keyring, Role
 from app.api.problems import ProblemError
+from app.api.routes.bodies import MAX_ID_LENGTH
 from app.api.routing import roles_of
 
 # Such as /trips, /r-17 and /accept. An id that needs unescaping is not plain.

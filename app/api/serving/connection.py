@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 if TYPE_CHECKING:
-    from app.api.gate import Answer, Gate
+    from app.api.serving.gate import Answer, Gate
 
 ENDLESS = "endless"
 """A key of a request's scope. A route calls its value before it answers with a stream, which leaves True."""

@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from app import logs
-from app.api import server
+from app.api.serving import server
 from app.cli import options
 from app.cli.store import Store, open_store
 from app.settings import load_settings

@@ -12,11 +12,11 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api import probes
-from app.api.bodies import MAX_BODY_BYTES, MAX_ID_LENGTH
-from app.api.connection import ENDLESS
-from app.api.direct import DirectRoutes
 from app.api.problems import ProblemError, at_fault, invalid, unavailable
+from app.api.routes import probes
+from app.api.routes.bodies import MAX_BODY_BYTES, MAX_ID_LENGTH
+from app.api.serving.connection import ENDLESS
+from app.api.serving.direct import DirectRoutes
 from app.api.worker import Worker
 from app.logs import RequestLog, logger
 from app.store.errors import StoreError

@@ -14,7 +14,7 @@ from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from app import logs
-from app.api.connection import Connection
+from app.api.serving.connection import Connection
 from app.matcher.process import running_matcher
 from app.service_settings import ServiceSettings
 from app.settings import Settings

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument
 
-from app.api.answers import iso
+from app.api.routes.answers import iso
 from app.cli import options
 from app.cli.output import note, print_json, print_table
 from app.cli.store import open_store

@@ -15,7 +15,7 @@ import typer
 from typer import Option
 
 from app.cli import options
-from app.cli.init import recommended
+from app.cli.commands.init import recommended
 from app.cli.logs import load_trips
 from app.cli.output import note, progress
 from app.cli.store import Store

@@ -4,9 +4,9 @@ from time import perf_counter
 
 from fastapi import Request as HttpRequest
 
-from app.api.answers import MatchAnswer, QuoteAnswer, match_answer, quote_answer
-from app.api.bodies import QuoteRequest, RideRequest
 from app.api.problems import at_fault
+from app.api.routes.answers import MatchAnswer, QuoteAnswer, match_answer, quote_answer
+from app.api.routes.bodies import QuoteRequest, RideRequest
 from app.api.routing import context, guarded_router, open_to
 from app.api.worker import Worker
 from dispatch_core.clock import DAY_S

@@ -6,9 +6,9 @@ import numpy as np
 from fastapi import Request
 from typing_extensions import TypedDict
 
-from app.api.answers import DriverAnswer, Location, Time, driver_answer, iso
-from app.api.bodies import Destination, DriverId
 from app.api.problems import at_fault
+from app.api.routes.answers import DriverAnswer, Location, Time, driver_answer, iso
+from app.api.routes.bodies import Destination, DriverId
 from app.api.routing import context, guarded_router, open_to
 from app.api.worker import Worker
 from dispatch_core.fleet.protocol import NOWHERE, Driver, Point

@@ -6,9 +6,9 @@ from fastapi import Query, Request
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.api.answers import DriverAnswer, driver_answer
-from app.api.bodies import BadRow, DriverChanges, DriverId, Report, Reports, Timed
 from app.api.problems import faults_of, invalid
+from app.api.routes.answers import DriverAnswer, driver_answer
+from app.api.routes.bodies import BadRow, DriverChanges, DriverId, Report, Reports, Timed
 from app.api.routing import context, guarded_router, open_to
 from dispatch_core.fleet.protocol import FixFault, Position
 

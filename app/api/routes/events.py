@@ -10,11 +10,11 @@ from fastapi.responses import StreamingResponse
 from pydantic import AfterValidator, Field
 from typing_extensions import TypedDict
 
-from app.api.answers import Time, iso
-from app.api.connection import ENDLESS
 from app.api.feed import Feed
 from app.api.problems import at_fault, unavailable
+from app.api.routes.answers import Time, iso
 from app.api.routing import context, guarded_router, open_to
+from app.api.serving.connection import ENDLESS
 from app.store.errors import StoreError
 from app.store.events import START, BehindError
 from dispatch_core.fleet.life_cycle import SHOWN_AS, Phase

@@ -11,11 +11,11 @@ import typer
 from typer import Argument, Option
 
 from app.cli import options
+from app.cli.commands.plans import gain_text
 from app.cli.files import replacing
 from app.cli.history import load_history
 from app.cli.nightly import parse_wall_time, run_daily
 from app.cli.output import note, print_json, print_table, progress
-from app.cli.plans import gain_text
 from app.cli.store import open_store
 from app.settings import load_settings
 from app.store.plans import PlanStore

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from fastapi import Query, Request
 from typing_extensions import TypedDict
 
-from app.api.answers import TripAnswer, trip_answer
-from app.api.bodies import Assignment, Change, Completion, Decline, RequestId, Timed
-from app.api.match import checked
+from app.api.routes.answers import TripAnswer, trip_answer
+from app.api.routes.bodies import Assignment, Change, Completion, Decline, RequestId, Timed
+from app.api.routes.match import checked
 from app.api.routing import context, guarded_router, open_to
 from app.matcher.loop import attend
 from app.store.record import recent_decisions

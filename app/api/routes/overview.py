@@ -9,8 +9,8 @@ from fastapi import Query, Request
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.api.answers import DriverAnswer, Location, Time, driver_answer, iso
 from app.api.problems import ProblemError
+from app.api.routes.answers import DriverAnswer, Location, Time, driver_answer, iso
 from app.api.routing import context, guarded_router, open_to
 from app.store.errors import StoreError
 from dispatch_core.clock import HOUR_S
