@@ -71,6 +71,25 @@ def test_a_body_may_be_chunked_or_wait_for_leave(connection):
     assert driver_in(connection) == "b"
 
 
+@pytest.mark.parametrize("protocol", ["h2c", "websocket"])
+@pytest.mark.parametrize("pause_s", [0, 0.15])
+def test_an_offer_of_another_protocol_is_declined_and_the_body_is_kept(connection, protocol, pause_s):
+    offer = "Connection: Upgrade, HTTP2-Settings", f"Upgrade: {protocol}", "HTTP2-Settings: AAMAAABk"
+    calls = {
+        "a": (head("a", *offer), BODY),
+        "b": (head("%62", *offer), BODY),
+        "c": (
+            head("c", *offer, length="Transfer-Encoding: chunked"),
+            b"%x\r\n%b\r\n0\r\n\r\n" % (len(BODY), BODY),
+        ),
+    }
+    for name, (first, rest) in calls.items():
+        for piece in (first, rest) if pause_s else (first + rest,):
+            connection.sendall(piece)
+            time.sleep(pause_s)
+        assert driver_in(connection) == name
+
+
 async def test_reports_that_share_a_script_each_get_their_own_answer(connect):
     fleet = RedisFleet(connect(), Market(), ServiceSettings())
     fixes = [Position(str(n), 10 + n / 100, 8) if n % 3 else Position(str(n), 0, 0) for n in range(250)]

@@ -9,6 +9,7 @@ import asyncio
 from collections.abc import Awaitable
 from typing import TYPE_CHECKING, Any
 
+from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 if TYPE_CHECKING:
@@ -40,9 +41,37 @@ class Connection(HttpToolsProtocol):
     _answered_at = 0.0
 
     def data_received(self, data: bytes) -> None:
-        super().data_received(data)
+        self._unset_keepalive_if_required()
+        while data:
+            try:
+                self.parser.feed_data(data)
+                break
+            except HttpParserUpgrade as upgrade:
+                if self.parser.get_method() == b"CONNECT":
+                    return self._refuse()
+                data = self._decline_upgrade() + data[upgrade.args[0] :]
+            except HttpParserError:
+                return self._refuse()
         if self._body is not None and not self._patience:
             self._patience = self.loop.call_later(_BODY_WAIT_S, self._hand_over)
+        return None
+
+    def _decline_upgrade(self) -> bytes:
+        """Start a new parser, and return the request's head without its `Upgrade` header, to be read again.
+
+        Java and `curl --http2` offer HTTP/2 in this way. The parser takes whatever follows such a head for
+        the other protocol, so the call would otherwise be made without its body.
+        """
+        method, version = self.parser.get_method(), self.parser.get_http_version().encode()
+        self.parser = HttpRequestParser(self)
+        self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # As uvicorn sets up its own.
+        headers = b"".join(b"%b: %b\r\n" % header for header in self.headers if header[0] != b"upgrade")
+        return b"%b %b HTTP/%b\r\n%b\r\n" % (method, self.url, version, headers)
+
+    def _refuse(self) -> None:
+        self._gathered()
+        self.logger.warning("Invalid HTTP request received.")
+        self.send_400_response("Invalid HTTP request received.")
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._gathered()
@@ -52,12 +81,10 @@ class Connection(HttpToolsProtocol):
 
     def on_headers_complete(self) -> None:
         parser, idle = self.parser, self.cycle is None or self.cycle.response_complete
+        if parser.should_upgrade():
+            return
         usual = parser.get_http_version() == "1.1" and parser.should_keep_alive()
-        if (
-            idle
-            and usual
-            and not (self.expect_100_continue or parser.should_upgrade() or self.flow.write_paused)
-        ):
+        if idle and usual and not (self.expect_100_continue or self.flow.write_paused):
             self._body = b""
         else:
             super().on_headers_complete()
@@ -69,6 +96,8 @@ class Connection(HttpToolsProtocol):
         return self._hand_over() if len(self._body) > _LONGEST_BODY else None
 
     def on_message_complete(self) -> None:
+        if self.parser.should_upgrade():
+            return
         if self._body is not None:
             scope: Any = self.scope
             scope["method"] = self.parser.get_method().decode()
