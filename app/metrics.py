@@ -5,7 +5,7 @@ from Redis and the plan at each scrape, so every replica reports the same: take 
 """
 
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from typing import get_args
 
@@ -16,11 +16,13 @@ from prometheus_client import (
     Metric,
     disable_created_metrics,
     generate_latest,
+    values,
 )
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from app.store.health import Condition
+from app.supervisor import SharedNumber
 from dispatch_core.fleet.protocol import Census, Decision, FixFault, Trip
 from dispatch_core.plan import Plan
 from dispatch_core.policies.plan_warnings import WarningKind
@@ -32,6 +34,20 @@ _ACCEPT_S = (1, 2, 3, 5, 8, 12, 20, 30, 60)
 _ETA_ERROR_S = (-300, -120, -60, -30, 0, 30, 60, 120, 300, 600)
 _STEPS = ("attenuated_draw", "priced_second_chance", "nearest")
 _FALLBACKS = ("no_plan", "place_not_covered", "time_not_covered")
+_SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+
+
+def keep_counts_in(folder: str | None, worker_number: int) -> None:
+    """Call this before making any metric. A lone worker needs no folder, and counts faster without one.
+
+    Files are named by the worker's number, so that a replacement takes over those of the dead one.
+    """
+    if folder:
+        os.environ[_SHARED_FOLDER] = folder
+        values.ValueClass = values.MultiProcessValue(lambda: worker_number)  # type: ignore[no-untyped-call]
+    else:
+        os.environ.pop(_SHARED_FOLDER, None)
+        values.ValueClass = values.MutexValue
 
 
 class WorkerMetrics:
@@ -71,6 +87,8 @@ class WorkerMetrics:
         self.shed = counter("shed_requests", "HTTP requests turned away under overload.")
         self.redis_errors = counter("redis_errors", "Calls that Redis failed or left unanswered.")
         self.refused_plans = counter("refused_plans", "Times that a worker found a plan corrupt.")
+        self.exits: Mapping[str, SharedNumber] = {}
+        """By role, as the supervisor counts them."""
 
         # A series that first appears at 1 hides that first event from `rate`.
         for step in _STEPS:
@@ -129,9 +147,9 @@ class WorkerMetrics:
         warned: Collection[str] = (),
     ) -> bytes:
         """The text of a scrape. Without its condition, Redis is taken to be down."""
-        workers = MultiProcessCollector(None) if "PROMETHEUS_MULTIPROC_DIR" in os.environ else self._registry  # type: ignore[no-untyped-call]
+        workers = MultiProcessCollector(None) if _SHARED_FOLDER in os.environ else self._registry  # type: ignore[no-untyped-call]
         families = [*workers.collect(), *_redis_families(redis), *market_families(plan, census, wall_time)]
-        return generate_latest(_Families([*families, _plan_warnings(warned)]))
+        return generate_latest(_Families([*families, _plan_warnings(warned), _exits(self.exits)]))
 
 
 class _Families(list[Metric]):
@@ -146,6 +164,13 @@ def _redis_families(redis: Condition | None) -> Iterator[Metric]:
     if redis and (memory := redis.memory):
         yield _gauge("redis_memory_used_bytes", "Memory that counts against the limit.", memory.used_bytes)
         yield _gauge("redis_memory_limit_bytes", "Redis's maxmemory, or 0 for none.", memory.limit_bytes)
+
+
+def _exits(by_role: Mapping[str, SharedNumber]) -> Metric:
+    family = CounterMetricFamily("redispatch_process_exits", "Processes that died or froze.", labels=["role"])
+    for role, exits in by_role.items():
+        family.add_metric([role], exits.get())
+    return family
 
 
 def _plan_warnings(warned: Collection[str]) -> Metric:

@@ -2,7 +2,7 @@
 
 import asyncio
 import gc
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
@@ -22,15 +22,17 @@ from app.api.worker import Worker
 from app.console import routes as console
 from app.settings import Settings
 from app.store.errors import StoreError
+from app.supervisor import SharedNumber
 from dispatch_core.fleet.refusals import RefusalError
 
 
-def create_app(settings: Settings, url: str) -> ASGIApp:
-    """One worker's application, on the Redis at `url`."""
+def create_app(settings: Settings, url: str, exits: Mapping[str, SharedNumber]) -> ASGIApp:
+    """The application, on the Redis at `url`. It connects only once a worker starts to run it."""
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Worker]]:
         worker = Worker(settings, url)
+        worker.metrics.exits = exits
         try:
             await worker.refresh()
         except StoreError as error:

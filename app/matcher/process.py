@@ -1,51 +1,30 @@
-"""Keeping a matcher running beside the workers."""
+"""The matcher as a supervised process."""
 
-import pickle
-import subprocess
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import uvloop
 
-from app.logs import logger
+from app.matcher.loop import Matcher
 from app.settings import Settings
+from app.store.link import Link
+from app.supervisor import Heartbeat
 
-_POLL_S = 0.1
-
-
-@contextmanager
-def running_matcher(settings: Settings, url: str) -> Iterator[None]:
-    """For the length of the block, and started again whenever it dies."""
-    stopping = threading.Event()
-
-    def keep() -> None:
-        while not stopping.is_set():
-            # -P keeps a folder named app, where `serve` was started, from being run in its place.
-            command = [sys.executable, "-P", "-m", "app.matcher"]
-            # In a group of its own, Ctrl-C does not reach it: the workers' last calls may still need it.
-            with (
-                suppress(OSError),
-                subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as matcher,
-            ):
-                _tend(matcher, pickle.dumps((settings, url)), stopping)
-            stopping.wait(_POLL_S)
-
-    keeper = threading.Thread(target=keep, daemon=True)
-    keeper.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        keeper.join()
+_LEAST_TIMEOUT_S = 2.0  # It blocks in Redis on purpose, and no rider's call waits on its answer.
+_STEP_S = 8.0
+"""How long a step may take, beyond a wait for Redis, before the matcher counts as frozen."""
+_REPLAY_STEP_S = 120.0  # In a replay a step waits for its round, which may first have to be compiled.
 
 
-def _tend(matcher: "subprocess.Popen[bytes]", given: bytes, stopping: threading.Event) -> None:
-    assert matcher.stdin
-    matcher.stdin.write(given)  # Not as arguments, where any user could read a password.
-    matcher.stdin.flush()
-    while matcher.poll() is None and not stopping.wait(_POLL_S):
-        pass
-    if matcher.poll() is None:
-        matcher.kill()
-    else:
-        logger.error("matcher_exited", extra={"fields": {"status": matcher.returncode}})
+def run_matcher(settings: Settings, url: str, heartbeat: Heartbeat) -> None:
+    """For ever. Each step is a sign of progress, even one that fails because Redis is down."""
+    market, service = settings
+    timeout_s = max(service.redis_timeout_s, _LEAST_TIMEOUT_S)
+    patient = service.model_copy(update={"redis_timeout_s": timeout_s})
+
+    class WatchedMatcher(Matcher):
+        async def step(self) -> float:
+            heartbeat(timeout_s + (_REPLAY_STEP_S if service.replay else _STEP_S))
+            return await super().step()
+
+    async def run() -> None:
+        await WatchedMatcher(Link(url, market.name, patient), settings).run()
+
+    uvloop.run(run())

@@ -60,6 +60,8 @@ _FAULTS = [
 _BACKGROUND = [
     graph("Matcher lag", "How long the matcher's oldest work has been due: a round, a lapse or a booking.",
           "s", {"lag": f"max({gauge('matcher_lag_seconds')})"}),
+    graph("Processes replaced", "Workers and matchers that died or froze, since their replica started.",
+          "short", {"{{role}}": f"sum by (role) ({gauge('process_exits_total')})"}),
     graph("Ignored position reports", "Fixes that moved no driver, by reason.", "ops",
           {"{{reason}}": f"sum by (reason) ({rate('ignored_reports_total')})"}, stacked=True),
 ]  # fmt: skip

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -71,19 +70,14 @@ class Service:
         return [json.loads(line) for line in self.log_text().split("\n")[:-1] if line.startswith("{")]
 
     def workers(self) -> list[psutil.Process]:
-        """The worker processes of a service that has more than one."""
-        return self._children("--multiprocessing-fork")
+        return self._children("worker")
 
     def matcher(self) -> psutil.Process:
-        return wait_for(lambda: self._children("app.matcher"), "the matcher")[0]
+        return wait_for(lambda: self._children("matcher"), "the matcher")[0]
 
-    def _children(self, argument: str) -> list[psutil.Process]:
-        found = []
-        for child in psutil.Process(self.process.pid).children():
-            with suppress(psutil.Error):
-                if argument in child.cmdline():
-                    found.append(child)
-        return found
+    def _children(self, role: str) -> list[psutil.Process]:
+        started = {line["pid"] for line in self.log() if line["event"] == f"{role}_started"}
+        return [child for child in psutil.Process(self.process.pid).children() if child.pid in started]
 
     def await_plan(self, version: str) -> None:
         """Wait until every worker follows a plan."""

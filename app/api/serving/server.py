@@ -1,27 +1,27 @@
-"""Running the application on uvicorn."""
+"""The service's processes: workers on uvicorn and a matcher, under a supervisor."""
 
+import gc
 import ipaddress
-import os
 import signal
 import socket
 import tempfile
-import threading
+from collections.abc import Mapping
+from contextlib import ExitStack
 from functools import partial
-from multiprocessing import parent_process
+from logging.config import dictConfig
 
 import uvicorn
-from starlette.types import ASGIApp
-from uvicorn.supervisors import Multiprocess
 
-from app import logs
-from app.api.serving.connection import Connection
-from app.matcher.process import running_matcher
+from app import logs, metrics
+from app.matcher.process import run_matcher
 from app.service_settings import ServiceSettings
 from app.settings import Settings
+from app.supervisor import Child, Heartbeat, SharedNumber, Supervisor
 from dispatch_core.errors import RedispatchError, SettingsError
 
 _BACKLOG = 4096
-_SHARED_METRICS = "PROMETHEUS_MULTIPROC_DIR"
+_GRACE_S = 20
+_WORKER_FROZEN_S = 30
 
 
 def listen(settings: ServiceSettings) -> socket.socket:
@@ -42,44 +42,61 @@ def listen(settings: ServiceSettings) -> socket.socket:
 
 def run(settings: Settings, url: str, listener: socket.socket) -> None:
     """Serve until SIGINT or SIGTERM, then finish the requests in flight."""
+    dictConfig(logs.CONFIG)
+    (host, port), workers = listener.getsockname()[:2], settings.service.workers
+    address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    logs.logger.info("listening", extra={"fields": {"url": address, "workers": workers}})
+    exits = {"worker": SharedNumber(), "matcher": SharedNumber()}
+    config = _preload(settings, url, exits)
+    gc.freeze()  # A collection in a child would otherwise copy the pages that it shares with this process.
+
+    def matcher(heartbeat: Heartbeat) -> None:
+        listener.close()
+        run_matcher(settings, url, heartbeat)
+
+    def worker(number: int, heartbeat: Heartbeat) -> None:
+        async def notify() -> None:
+            heartbeat(_WORKER_FROZEN_S)
+
+        metrics.keep_counts_in(folder, number)
+        config.callback_notify = notify
+        uvicorn.Server(config).run([listener])
+
+    with ExitStack() as stack:
+        folder = None
+        if workers > 1:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="redispatch-metrics-"))
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Scripts send it to a server of several workers.
+        children = [Child("worker", partial(worker, number), exits["worker"]) for number in range(workers)]
+        supervisor = Supervisor([*children, Child("matcher", matcher, exits["matcher"])])
+        try:
+            supervisor.run()
+        finally:
+            listener.close()
+            supervisor.stop("worker", _GRACE_S + 2)
+            supervisor.stop("matcher", 0)  # It goes last, since the workers' last calls may need it.
+
+
+def _preload(settings: Settings, url: str, exits: Mapping[str, SharedNumber]) -> uvicorn.Config:
+    """All slow loading belongs here. It is done once, and every worker and matcher is forked from it."""
+    # Imported here, so that a command that only shows its help or refuses a setting does not wait for them.
+    from app.api.application import create_app
+    from app.api.serving.connection import Connection
+
     config = uvicorn.Config(
-        partial(_load, settings, url),
-        factory=True,
-        workers=settings.service.workers,
+        create_app(settings, url, exits),
         backlog=_BACKLOG,
+        workers=1,
         lifespan="on",
         http=Connection,
         ws="none",
-        log_config=logs.CONFIG,
+        log_config=None,
         access_log=False,
         proxy_headers=False,
         server_header=False,
         timeout_keep_alive=75,  # Longer than load balancers keep theirs, so that they are the ones to close.
-        timeout_graceful_shutdown=20,
-        timeout_worker_healthcheck=30,
+        timeout_graceful_shutdown=_GRACE_S,
+        timeout_notify=0,
     )
-    host, port = listener.getsockname()[:2]
-    address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-    logs.logger.info("listening", extra={"fields": {"url": address, "workers": config.workers}})
-    with running_matcher(settings, url):
-        if config.workers == 1:
-            os.environ.pop(_SHARED_METRICS, None)
-            uvicorn.Server(config).run([listener])
-            return
-        with tempfile.TemporaryDirectory(prefix="redispatch-metrics-") as folder:
-            os.environ[_SHARED_METRICS] = folder
-            Multiprocess(config, sockets=[listener]).run()
-
-
-def _load(settings: Settings, url: str) -> ASGIApp:
-    # Imported here: prometheus_client reads the environment on import, and the supervisor needs none of it.
-    from app.api.application import create_app
-
-    if supervisor := parent_process():
-
-        def follow_supervisor() -> None:
-            supervisor.join()
-            os.kill(os.getpid(), signal.SIGTERM)
-
-        threading.Thread(target=follow_supervisor, daemon=True).start()
-    return create_app(settings, url)
+    config.load()
+    return config
