@@ -37,6 +37,30 @@ def _tiles_template(url: str) -> str:
     return url
 
 
+_ORIGIN = re.compile(r"[a-z][a-z0-9+.-]*://([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]{1,5})?")
+
+
+def _origins(given: object) -> list[str]:
+    """As a browser writes them, so that the two compare."""
+    listed = given.split(",") if isinstance(given, str) else given
+    if not isinstance(listed, list | tuple):
+        raise ValueError("give a list of origins, or origins with commas between them")
+    origins = [origin for each in listed if (origin := str(each).strip().lower().removesuffix("/"))]
+    for origin in origins:
+        if not _ORIGIN.fullmatch(origin):
+            raise ValueError(
+                f"{origin!r} is no origin; give one such as https://app.example, with no path or *"
+            )
+    return [re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", origin) for origin in origins]
+
+
+def _path_prefix(given: str) -> str:
+    prefix = f"/{given.strip().strip('/')}".rstrip("/")
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
+        raise ValueError("give only the path that the proxy takes off, such as /dispatch")
+    return prefix
+
+
 class ServiceSettings(BaseModel):
     """The settings that the library has no use for."""
 
@@ -66,6 +90,10 @@ class ServiceSettings(BaseModel):
     max_in_flight: Annotated[int, Field(ge=1)] = 2048
     """The requests that one worker has in hand before it sheds the next."""
     log_requests: bool = True
+    fast_path: bool = True
+    """Off, every call goes through FastAPI."""
+    root_path: Annotated[str, AfterValidator(_path_prefix)] | None = None
+    """The prefix under which a proxy shows the service, and which it takes off each path."""
 
     # The desk
     map_tiles: Annotated[Annotated[str, AfterValidator(_tiles_template)] | None, Field(repr=False)] = None
@@ -79,6 +107,8 @@ class ServiceSettings(BaseModel):
     operator_keys: Keys = ()
     allow_no_keys: bool = False
     public_metrics: bool = False
+    cors_origins: Annotated[tuple[str, ...], BeforeValidator(_origins)] = ()
+    """The origins whose web pages may call the service."""
 
     @property
     def has_keys(self) -> bool:

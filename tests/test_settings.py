@@ -64,6 +64,9 @@ def test_paths_in_the_file_are_relative_to_the_file_even_with_backslashes(config
         ('map_tiles = "https://a.example; script-src */{z}/{x}/{y}"', "such as https://"),
         ('map_tiles = "https://a.example/{z}/{x}/{y}?key={apikey}"', "in place of {apikey}"),
         ('map_tiles = "https://a.example/style.json"', "needs {z}, {x} and {y}"),
+        ('cors_origins = ["*"]', "cors_origins in .* is no origin"),
+        ('cors_origins = "https://a.example/app"', "with no path"),
+        ('root_path = "https://a.example/dispatch"', "root_path in .* such as /dispatch"),
         ('zones = ""', "zones in .* is empty"),
     ],
 )
@@ -71,6 +74,13 @@ def test_a_mistake_in_the_file_is_named(config, content, said):
     config.write_text(content)
     with pytest.raises(SettingsError, match=said):
         load_settings(config)
+
+
+def test_origins_and_the_prefix_are_read_as_a_browser_would_write_them(config):
+    config.write_text('cors_origins = "https://A.example:443/, http://b.example:8080"\nroot_path = "api/v1/"')
+    service = load_settings(config).service
+    assert service.cors_origins == ("https://a.example", "http://b.example:8080")
+    assert service.root_path == "/api/v1"
 
 
 def test_a_tilde_that_names_no_user_is_part_of_a_files_name(config):

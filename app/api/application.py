@@ -16,8 +16,9 @@ from starlette.types import ASGIApp
 from app.api.keys import SECURITY_SCHEMES
 from app.api.problems import Problem, ProblemError
 from app.api.routes import drivers, events, lists, match, overview, probes, rebalance, trial, trips
-from app.api.serving.direct import DirectRoutes
-from app.api.serving.gate import Gate, problem_of
+from app.api.serving.errors import response_to
+from app.api.serving.fast_path import FastPath
+from app.api.serving.middleware import Middleware
 from app.api.worker import Worker
 from app.console import routes as console
 from app.settings import Settings
@@ -44,10 +45,9 @@ def create_app(settings: Settings, url: str, exits: Mapping[str, SharedNumber]) 
         keeping_up.cancel()
         await worker.close()
 
-    return Gate(
-        create_api(lifespan),
-        DirectRoutes([*match.router.routes, *drivers.router.routes, *trips.router.routes]),
-    )
+    api = create_api(lifespan)
+    fast = [*match.router.routes, *drivers.router.routes, *trips.router.routes]
+    return Middleware(api, FastPath(api, fast if settings.service.fast_path else ()), settings.service)
 
 
 def create_api(lifespan: Any = None) -> FastAPI:
@@ -85,4 +85,4 @@ def _leave_out_null_bodies(schema: dict[str, Any]) -> None:
 
 
 async def _on_error(request: Request, error: Exception) -> Response:
-    return problem_of(error, request.scope).response
+    return response_to(error, request.scope)

@@ -74,6 +74,7 @@ _MEANINGS = {
     409: "The present state rules the call out.",
     410: "Events after this id are no longer all kept.",
     413: "The body is too large.",
+    415: "The body is compressed.",
     422: "A field is invalid.",
     503: "Redis is out of reach, or the service is overloaded. Repeat the call after `Retry-After`.",
 }

@@ -12,8 +12,11 @@ from app.api.problems import at_fault, documented
 from app.api.routes.bodies import AT_SCHEMA, Timed, parse_instant
 from app.api.worker import Worker
 
+STREAMING = "streaming"
+"""A key of a request's scope. A route calls its value before it answers with a stream, which leaves True."""
 
-class _GuardedRoute(APIRoute):
+
+class GuardedRoute(APIRoute):
     """Checks the key before the body is parsed, which a dependency could not."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -34,7 +37,7 @@ def roles_of(route: APIRoute) -> tuple[Role, ...]:
 
 def guarded_router(tag: str) -> APIRouter:
     """Each of its routes must say who may call it, with `open_to`."""
-    return APIRouter(tags=[tag], route_class=_GuardedRoute, responses=documented(401, 403, 413, 422, 503))
+    return APIRouter(tags=[tag], route_class=GuardedRoute, responses=documented(401, 403, 413, 415, 422, 503))
 
 
 def open_to(*roles: Role, may_give: tuple[int, ...] = ()) -> dict[str, Any]:

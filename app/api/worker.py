@@ -15,6 +15,7 @@ from app.logs import logger
 from app.metrics import WorkerMetrics
 from app.settings import Settings
 from app.store.errors import StoreError
+from app.store.events import note_event_limit
 from app.store.fleet import RedisFleet
 from app.store.following import Follower
 from app.store.link import Link
@@ -90,6 +91,7 @@ class Worker:
                 self.metrics.refused_plans.inc()
                 logger.error("plan_refused", extra={"fields": {"plan_version": version, "detail": str(plan)}})
         self._latest = now
+        await note_event_limit(self.link, self.settings.event_limit)
 
     async def keep_up(self) -> None:
         """Refresh for ever, and keep the work of expiry and forgetting off the riders' requests."""

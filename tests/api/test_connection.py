@@ -1,10 +1,13 @@
-"""Plain calls take a short way through the worker, which a client must not be able to tell."""
+"""Plain calls take a fast path through the worker, which a client must not be able to tell."""
 
 import asyncio
+import gzip
 import json
 import socket
 import time
+from functools import partial
 from http.client import HTTPResponse
+from uuid import uuid4
 
 import pytest
 
@@ -12,6 +15,9 @@ from app.service_settings import ServiceSettings
 from app.store.fleet import RedisFleet
 from dispatch_core.fleet.protocol import Position
 from dispatch_core.market import Market
+from tests.support.processes import wait_for
+from tests.support.rides import DOWNTOWN
+from tests.support.service import Service
 from tests.support.street import T, block
 
 BODY = json.dumps(block(0)).encode()
@@ -35,13 +41,47 @@ def driver_in(connection):
     return json.loads(response.read())["driver_id"]
 
 
-def test_both_ways_give_the_same_answers_and_headers(street):
+def took_fast_path(service, call):
+    """For each request that is made in the call, by the log."""
+    earlier = len(requests_to(service))
+    call()
+    return [line["fast_path"] for line in requests_to(service)[earlier:-1]]
+
+
+def requests_to(service):
+    """The lines so far. The last is that of a request which is made here, to show that all are written."""
+    last = uuid4().hex
+    service.client.get(f"/drivers/{last}")
+    wait_for(lambda: last in service.log_text())
+    return [line for line in service.log() if line["event"] == "request"]
+
+
+def test_both_paths_give_the_same_answers_and_headers(street, planless):
+    def compare():
+        for name in "ab":
+            fast, slow = (street.client.get(f"/drivers/{id_}") for id_ in (name, f"%{ord(name):x}"))
+            assert (fast.status_code, fast.json()) == (slow.status_code, slow.json())
+            assert fast.headers.keys() == slow.headers.keys()
+            assert fast.headers["content-type"] == slow.headers["content-type"]
+
     street.report("a", 0)
-    for path in ("/drivers/a", "/drivers/b"):
-        short, long = (street.client.get(path + query) for query in ("", "?unused=1"))
-        assert (short.status_code, short.json()) == (long.status_code, long.json())
-        assert short.headers.keys() == long.headers.keys()
-        assert short.headers["content-type"] == long.headers["content-type"]
+    assert took_fast_path(planless, compare) == [True, False, True, False]
+
+
+def test_every_call_of_a_ride_takes_the_fast_path(street, planless):
+    def drive():
+        street.report("a", 0)
+        street.match("r")
+        for step in ("accept", "arrive", "pickup", "complete"):
+            street.step("r", step, driver_id="a")
+
+    assert took_fast_path(planless, drive) == [True] * 6
+
+
+def test_the_fast_path_can_be_turned_off(tmp_path, redis_server, market_name):
+    with Service(tmp_path, redis_url=redis_server.url, name=market_name, fast_path=False) as service:
+        report = partial(service.client.put, "/drivers/a", json=DOWNTOWN)
+        assert took_fast_path(service, lambda: report().raise_for_status()) == [False]
 
 
 def test_calls_that_are_sent_without_waiting_are_answered_in_order(connection):
@@ -88,6 +128,42 @@ def test_an_offer_of_another_protocol_is_declined_and_the_body_is_kept(connectio
             connection.sendall(piece)
             time.sleep(pause_s)
         assert driver_in(connection) == name
+
+
+@pytest.mark.parametrize("start", [b"PUT http://[/drivers/a", b"PUT http://test", b"CONNECT test:80"])
+def test_a_malformed_address_gets_400_at_once_though_its_body_is_late(connection, planless, start):
+    connection.sendall(start + b" HTTP/1.1\r\nHost: test\r\nContent-Length: 2\r\n\r\n")
+    assert connection.recv(12) == b"HTTP/1.1 400"
+    assert not [line for line in planless.log() if "stack" in line]
+
+
+@pytest.mark.parametrize("path", ["/metrics", "/healthz", "/", "/fleet", "/drivers/nobody", "/events"])
+def test_head_is_answered_wherever_get_is(street, path):
+    head = street.client.head(path, headers={"Accept": "text/event-stream"})
+    get = street.client.get(path)  # On the same connection, which a body would have spoilt.
+    assert (head.status_code, head.headers["content-type"]) == (get.status_code, get.headers["content-type"])
+
+
+def test_a_compressed_body_is_told_so_and_one_that_is_only_called_so_is_taken(street):
+    put = partial(street.client.put, "/drivers/a", headers={"Content-Encoding": "gzip"})
+    refusal = put(content=gzip.compress(BODY))
+    assert (refusal.status_code, refusal.headers["Accept-Encoding"]) == (415, "identity")
+    assert "gzip" in refusal.json()["detail"]
+    assert put(content=BODY).status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("url", "ignored"),
+    [
+        ("/trips?stat=booked&limit=5&x%0D%0Ay=1", "stat, x%0D%0Ay"),
+        ("/drivers/a?at=5&verbose", "verbose"),
+        ("/trips?state=booked&request_id=a&request_id=b&at=5", None),
+        ("/?utm_source=mail", None),
+    ],
+)
+def test_an_unknown_query_parameter_is_named_in_a_header(street, url, ignored):
+    street.report("a", 0)
+    assert street.client.get(url).raise_for_status().headers.get("Ignored-Parameters") == ignored
 
 
 async def test_reports_that_share_a_script_each_get_their_own_answer(connect):

@@ -55,6 +55,17 @@ def test_a_client_that_has_fallen_behind_is_told(small):
     assert len(small.client.get("/events").json()["events"]) == 1000
 
 
+@pytest.mark.parametrize(("earlier", "status"), [(1500, 410), (10, 200)])
+def test_after_the_limit_is_raised_a_client_is_told_only_if_events_were_cut(small, tmp_path, earlier, status):
+    after = small.client.get("/events").json()["next"]
+    small.client.post("/drivers", json=fleet_of(earlier))
+    small.process.terminate()
+    small.process.wait()
+    with Service(tmp_path / "raised", **small.settings | {"event_limit": 5000}) as raised:
+        raised.client.post("/drivers", json=fleet_of(2000))
+        assert raised.client.get("/events", params={"after": after}).status_code == status
+
+
 def test_streams_take_no_slots_and_no_connections_and_do_not_hold_up_the_end(small, redis_server):
     address = small.client.base_url.host, small.client.base_url.port
     small.client.get("/events")

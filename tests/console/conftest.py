@@ -1,39 +1,21 @@
-import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from tests.api.conftest import emptied
+from tests.support.browser import PATIENCE_MS
 from tests.support.plans import publish
 from tests.support.redis_server import RedisServer
 from tests.support.service import Service
 from tests.support.street import Street
 
-PATIENCE_MS = 60_000
 SCREENS = {
     "desktop": {"viewport": {"width": 1280, "height": 800}},
     "phone": {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True},
 }
 TILE = b'<svg xmlns="http://www.w3.org/2000/svg" width="256" height="256"><circle r="99"/></svg>'
-
-
-@pytest.fixture(scope="session")
-def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if program is None:
-        pytest.skip("Chromium is not on PATH")
-    return program
-
-
-# Not for the session: while Playwright runs, its event loop keeps asyncio tests from starting theirs.
-@pytest.fixture(scope="module")
-def browser(chromium):
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
-        yield browser
 
 
 @pytest.fixture

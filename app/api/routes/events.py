@@ -5,16 +5,17 @@ from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
 import orjson
-from fastapi import Header, Query, Request
+from fastapi import Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import AfterValidator, Field
+from starlette.datastructures import Headers
+from starlette.types import Scope
 from typing_extensions import TypedDict
 
 from app.api.feed import Feed
 from app.api.problems import at_fault, unavailable
 from app.api.routes.answers import Time, iso
-from app.api.routing import context, guarded_router, open_to
-from app.api.serving.connection import ENDLESS
+from app.api.routing import STREAMING, context, guarded_router, open_to
 from app.store.errors import StoreError
 from app.store.events import START, BehindError
 from dispatch_core.fleet.life_cycle import SHOWN_AS, Phase
@@ -24,6 +25,8 @@ router = guarded_router("events")
 
 STREAM_TYPE = "text/event-stream"
 MAX_STREAMS = 1000
+_STREAM_HEADERS = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+_RETRY = b"retry: 1000\n"
 _EVENT_ID = re.compile(r"[0-9]{1,20}(-[0-9]{1,20})?")
 
 
@@ -76,7 +79,7 @@ async def get_events(
     """The events after an id, oldest first. With `Accept: text/event-stream`, those to come too."""
     worker, at = context(request)
     await worker.now(at)
-    feed, streaming = worker.feed, STREAM_TYPE in request.headers.get("accept", "")
+    feed, streaming = worker.feed, wants_stream(request.scope)
     if (after := last_event_id or after) == "latest":
         after = await feed.latest()
     try:
@@ -87,9 +90,17 @@ async def get_events(
         return {"events": list(map(_answer, page, page.values())), "next": _last_id(page, after or START)}
     if feed.streams >= MAX_STREAMS:
         raise unavailable(f"This worker has {MAX_STREAMS:,} streams open.")
-    request.scope[ENDLESS]()
-    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return StreamingResponse(_stream(feed, page, after or START), media_type=STREAM_TYPE, headers=headers)
+    request.scope[STREAMING]()
+    return StreamingResponse(_stream(feed, page, after or START), 200, _STREAM_HEADERS, STREAM_TYPE)
+
+
+def wants_stream(scope: Scope) -> bool:
+    return STREAM_TYPE in Headers(scope=scope).get("accept", "")
+
+
+def come_back_later(problem: Response) -> Response:
+    """A stream that ends at once, in place of a 503, after which a browser would never connect again."""
+    return Response(b"%b: %b\n\n" % (_RETRY, bytes(problem.body)), 200, _STREAM_HEADERS, STREAM_TYPE)
 
 
 def _last_id(page: dict[str, Event], otherwise: str) -> str:
@@ -99,6 +110,8 @@ def _last_id(page: dict[str, Event], otherwise: str) -> str:
 async def _stream(feed: Feed, page: dict[str, Event], after: str) -> AsyncIterator[bytes]:
     feed.streams += 1
     try:
+        # An id with no data is no event, but a client that is cut off before its first resumes from it.
+        yield _RETRY + (b"" if page else b"id: %b\n\n" % after.encode())
         while True:
             frames = (
                 b"id: %b\ndata: %b\n\n" % (name.encode(), orjson.dumps(_answer(name, event)))

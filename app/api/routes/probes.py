@@ -27,14 +27,12 @@ class Readiness(Health):
 
 
 @router.get("/healthz")
-@router.head("/healthz", include_in_schema=False)  # What many uptime monitors send.
 async def get_health() -> Health:
     """The worker is alive, whatever the state of Redis."""
     return {"status": "ok"}
 
 
 @router.get("/readyz", responses=documented(503))
-@router.head("/readyz", include_in_schema=False)
 async def get_readiness(request: Request) -> Readiness:
     """Redis answers, takes writes and evicts nothing. No plan is needed.
 

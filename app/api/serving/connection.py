@@ -1,28 +1,26 @@
-"""One client's connection. It is uvicorn's, with a short way for plain calls and an end to endless answers.
+"""One client's connection. It is uvicorn's, with a fast path, no upgrades, and an end to streams.
 
 uvicorn's cycle of ASGI messages costs as much as a position report's own work. A plain call is instead
-gathered whole, given to the gate, and answered in one write. At the first sign that it is anything else, it
-is handed to uvicorn as if it had only just come.
+gathered whole, given to the middleware, and answered in one write. At the first sign that it is anything
+else, it is handed to uvicorn as if it had only just come.
 """
 
 import asyncio
 from collections.abc import Awaitable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
-if TYPE_CHECKING:
-    from app.api.serving.gate import Answer, Gate
-
-ENDLESS = "endless"
-"""A key of a request's scope. A route calls its value before it answers with a stream, which leaves True."""
+from app.api.routing import STREAMING
+from app.api.serving.fast_path import FastCall
+from app.api.serving.middleware import Answer, Middleware
 
 _LONGEST_BODY = 2**18
 _BODY_WAIT_S = 0.1
 
 
-class _ShortCycle:
+class _FastCycle:
     """Stands where uvicorn keeps the request in hand, so that it queues others behind it and lets it end."""
 
     response_complete = response_started = disconnected = False
@@ -32,12 +30,13 @@ class _ShortCycle:
 
 
 class Connection(HttpToolsProtocol):
-    app: "Gate"
+    app: Middleware
     cycle: Any
+    _call: FastCall
     _body: bytes | None = None
     """What has come of the body of a call that may yet prove plain."""
-    _patience: asyncio.TimerHandle | None = None
-    _idling: asyncio.TimerHandle | None = None
+    _body_timer: asyncio.TimerHandle | None = None
+    _idle_timer: asyncio.TimerHandle | None = None
     _answered_at = 0.0
 
     def data_received(self, data: bytes) -> None:
@@ -52,8 +51,8 @@ class Connection(HttpToolsProtocol):
                 data = self._decline_upgrade() + data[upgrade.args[0] :]
             except HttpParserError:
                 return self._refuse()
-        if self._body is not None and not self._patience:
-            self._patience = self.loop.call_later(_BODY_WAIT_S, self._hand_over)
+        if self._body is not None and not self._body_timer:
+            self._body_timer = self.loop.call_later(_BODY_WAIT_S, self._hand_over)
         return None
 
     def _decline_upgrade(self) -> bytes:
@@ -75,8 +74,8 @@ class Connection(HttpToolsProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._gathered()
-        if self._idling:
-            self._idling.cancel()
+        if self._idle_timer:
+            self._idle_timer.cancel()
         super().connection_lost(exc)
 
     def on_headers_complete(self) -> None:
@@ -84,8 +83,10 @@ class Connection(HttpToolsProtocol):
         if parser.should_upgrade():
             return
         usual = parser.get_http_version() == "1.1" and parser.should_keep_alive()
-        if idle and usual and not (self.expect_100_continue or self.flow.write_paused):
-            self._body = b""
+        ready = idle and usual and not (self.expect_100_continue or self.flow.write_paused)
+        # Only a plain URL is held back. A malformed one must fail here, where the client is told so.
+        if ready and (call := self.app.fast_path.find(parser.get_method(), self.url)):
+            self._call, self._body = call, b""
         else:
             super().on_headers_complete()
 
@@ -101,9 +102,9 @@ class Connection(HttpToolsProtocol):
         if self._body is not None:
             scope: Any = self.scope
             scope["method"] = self.parser.get_method().decode()
-            if answer := self.app.answer_directly(scope, self.url, self._body):
+            if answer := self.app.answer_fast(self._call, scope, self._body):
                 self._gathered()
-                self.cycle = cycle = _ShortCycle()
+                self.cycle = cycle = _FastCycle()
                 cycle.task = self.loop.create_task(self._send(answer, cycle))
                 return
             self._hand_over()
@@ -113,7 +114,7 @@ class Connection(HttpToolsProtocol):
         """A client that has stopped reading would keep even a closed stream open, so it is cut."""
         self._hand_over()
         cycle = self.cycle
-        if cycle and not cycle.response_complete and getattr(cycle, "scope", {}).get(ENDLESS) is True:
+        if cycle and not cycle.response_complete and getattr(cycle, "scope", {}).get(STREAMING) is True:
             if cycle.response_started:
                 self.transport.write(b"0\r\n\r\n")
             self.transport.abort()
@@ -122,9 +123,9 @@ class Connection(HttpToolsProtocol):
 
     def _gathered(self) -> bytes | None:
         body, self._body = self._body, None
-        if self._patience:
-            self._patience.cancel()
-            self._patience = None
+        if self._body_timer:
+            self._body_timer.cancel()
+            self._body_timer = None
         return body
 
     def _hand_over(self) -> None:
@@ -132,11 +133,11 @@ class Connection(HttpToolsProtocol):
             super().on_headers_complete()
             super().on_body(body)
 
-    async def _send(self, answer: Awaitable["Answer"], cycle: _ShortCycle) -> None:
+    async def _send(self, answer: Awaitable[Answer], cycle: _FastCycle) -> None:
         # Answers that are ready together are written together, since each write cools the caches.
         self.loop.call_soon(self._write, cycle, *await answer)
 
-    def _write(self, cycle: _ShortCycle, status: int, headers: bytes, body: bytes) -> None:
+    def _write(self, cycle: _FastCycle, status: int, headers: bytes, body: bytes) -> None:
         cycle.response_complete = True
         if self.transport.is_closing():
             return
@@ -150,13 +151,15 @@ class Connection(HttpToolsProtocol):
             self.on_response_complete()
         else:
             self._answered_at = self.loop.time()
-            self._idling = self._idling or self.loop.call_later(self.timeout_keep_alive, self._close_if_idle)
+            self._idle_timer = self._idle_timer or self.loop.call_later(
+                self.timeout_keep_alive, self._close_if_idle
+            )
 
     def _close_if_idle(self) -> None:
         """uvicorn sets and cancels a timer for each call. This one is only put off when it runs out."""
-        self._idling = None
-        if self._body is None and isinstance(self.cycle, _ShortCycle) and self.cycle.response_complete:
+        self._idle_timer = None
+        if self._body is None and isinstance(self.cycle, _FastCycle) and self.cycle.response_complete:
             if (left_s := self._answered_at + self.timeout_keep_alive - self.loop.time()) > 0:
-                self._idling = self.loop.call_later(left_s, self._close_if_idle)
+                self._idle_timer = self.loop.call_later(left_s, self._close_if_idle)
             else:
                 self.transport.close()
