@@ -1,5 +1,6 @@
 """Where and how one deployment runs. Each field is a key of `market.toml`."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Annotated
@@ -23,6 +24,8 @@ TILES_ORIGIN = re.compile(
     r"https?://(\{s\}\.)?[a-z0-9-]+(\.[a-z0-9-]+)*(:[0-9]{1,5})?(?=/)", re.IGNORECASE | re.ASCII
 )
 """No more than a content security policy can name, since it goes into one."""
+_OPENSTREETMAP = re.compile(r"https?://([^/]*\.)?(openstreetmap\.[a-z]+|osm\.org)[:/]", re.IGNORECASE)
+_OPENSTREETMAP_CREDIT = "© OpenStreetMap contributors"
 
 
 def _tiles_template(url: str) -> str:
@@ -34,6 +37,10 @@ def _tiles_template(url: str) -> str:
         raise ValueError(f"put a value in place of {{{min(unknown)}}}")
     if not ({"z", "x"} <= named and named & {"y", "-y"}):
         raise ValueError("the address needs {z}, {x} and {y}")
+    if _OPENSTREETMAP.match(url) and url.lower().startswith("http:"):
+        logging.getLogger("redispatch").warning(
+            "map_tiles: OpenStreetMap's tile usage policy forbids http://. Use https:// instead."
+        )
     return url
 
 
@@ -109,6 +116,16 @@ class ServiceSettings(BaseModel):
     public_metrics: bool = False
     cors_origins: Annotated[tuple[str, ...], BeforeValidator(_origins)] = ()
     """The origins whose web pages may call the service."""
+
+    @property
+    def map_credit(self) -> str | None:
+        """What the map says of its tiles. OpenStreetMap's own always keep the credit that it asks for."""
+        tiles, given = self.map_tiles, self.map_attribution
+        if tiles is None:
+            return None
+        if _OPENSTREETMAP.match(tiles) and _OPENSTREETMAP_CREDIT not in (given or ""):
+            return ", ".join(filter(None, [_OPENSTREETMAP_CREDIT, given]))
+        return f"Map: {tiles.split('/')[2].removeprefix('{s}.')}" if given is None else given
 
     @property
     def has_keys(self) -> bool:

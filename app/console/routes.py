@@ -43,7 +43,7 @@ async def get_setup(request: Request) -> dict[str, str | None]:
     return {
         "timezone": worker.market.timezone,
         "tiles": worker.settings.map_tiles,
-        "attribution": worker.settings.map_attribution,
+        "attribution": worker.settings.map_credit,
     }
 
 

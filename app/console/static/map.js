@@ -100,11 +100,8 @@ export class FleetMap {
     this.#map.options.zoomSnap = 1; // Between levels, names blur.
     // Providers ask to be told which site is calling.
     L.tileLayer(tiles, { maxZoom: 19, referrerPolicy: "strict-origin" }).addTo(this.#map);
-    const host = tiles.split("/")[2].replace("{s}.", "");
-    const credit =
-      attribution ?? (/(^|\.)openstreetmap\.org$/.test(host) ? "© OpenStreetMap contributors" : `Map: ${host}`);
-    const line = Object.assign(element("a", "", credit), { id: "attribution", target: "_blank" });
-    if (credit.includes("OpenStreetMap")) line.href = "https://www.openstreetmap.org/copyright";
+    const line = Object.assign(element("a", "", attribution), { id: "attribution", target: "_blank" });
+    if (attribution.includes("OpenStreetMap")) line.href = "https://www.openstreetmap.org/copyright";
     byId("map-panel").append(line);
     byId("map-panel").classList.add("streets");
     byId("shading").value = "none";
