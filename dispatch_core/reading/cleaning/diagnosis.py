@@ -64,8 +64,10 @@ def _explain(fault: Fault, sample: Rows, market: Market) -> str:
         case Fault.IMPOSSIBLE_DURATION:
             return _explain_durations(sample.duration_s[sample.fault == fault], market)
         case Fault.FAR_OFF_COORDINATES:
-            swapped = f"Latitude and longitude may be swapped, or not in degrees; {_CHECK_COLUMNS}."
-            return several_cities(sample) or swapped
+            return several_cities(sample) or (
+                f"Latitude and longitude may be swapped, or not in degrees; {_CHECK_COLUMNS}. "
+                "Millionths of a degree are read only with the city's own timezone."
+            )
         case Fault.UNKNOWN_ZONE:
             return f"Their zone ids are not in {market.zones}. Is that the zones file for this city?"
         case Fault.MISSING_TIME | Fault.STRAY_DATE:

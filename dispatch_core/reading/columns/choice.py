@@ -24,13 +24,14 @@ from dispatch_core.reading.columns.fields import (
     TIMES,
 )
 from dispatch_core.reading.columns.outcomes import holds_outcomes, statuses_of, surely_holds_outcomes
-from dispatch_core.reading.columns.titles import meanings, parse, plain, unprefixed
+from dispatch_core.reading.columns.titles import Title, meanings, parse, plain, unprefixed
 from dispatch_core.reading.files.sheet import Sheet
 from dispatch_core.reading.places.points import pairs
 from dispatch_core.reading.times.timestamps import kind_of, read_stamps
 
 _CELLS = 100
 _MAX_CODES = 20
+_TRIPS_TO_COMPARE = 20
 _ROWS_TO_DOUBT = 500
 """In a sample as long as this, an empty column may well be filled further down."""
 
@@ -67,9 +68,9 @@ def header_score(header: Sequence[str], mapping: Mapping[str, str]) -> int:
 class Choice:
     """`found` has the position of each field that a sheet has."""
 
-    def __init__(self, sheet: Sheet, named: Mapping[str, int | None]) -> None:
+    def __init__(self, sheet: Sheet, named: Mapping[str, int | None], titles: list[Title]) -> None:
         """`named` has the user's choices, in which None leaves a field unread."""
-        self.titles = [parse(title) for title in unprefixed(sheet.header)]
+        self.titles = titles
         self.found = {field: at for field, at in named.items() if at is not None}
         self.filled = cache(lambda at: _filled(sheet.sample[:, at]))
         self.kind = cache(lambda at: kind_of(self.filled(at)))
@@ -93,6 +94,22 @@ class Choice:
         first, second = (self._clock_s(at) for at in (earlier, later))
         gaps_s = (second - first + DAY_S / 2) % DAY_S - DAY_S / 2
         return bool(np.sum(gaps_s > 0) > np.sum(gaps_s <= 0))
+
+    def grows_with_the_trip(self, at: int) -> bool | None:
+        """Whether a column's numbers are larger for longer trips, as fares are. None if few rows tell."""
+        if self.found.keys() >= {"pickup_time", "dropoff_time"}:
+            lengths: Floats = self._clock_s(self.found["dropoff_time"]) - self._clock_s(
+                self.found["pickup_time"]
+            )
+        elif stated := [self.found[field] for field in DURATIONS if field in self.found]:
+            lengths = cells.seconds(self._sample[:, stated[0]], 1, ".")
+        else:
+            return None
+        trips = pl.DataFrame({"length": lengths, "amount": cells.numbers(self._sample[:, at])})
+        trips = trips.drop_nans().filter(pl.col("length") > 0, pl.col("amount") > 0)
+        if trips["length"].n_unique() < _TRIPS_TO_COMPARE:
+            return None
+        return bool(trips.select(pl.corr("length", "amount", method="spearman")).item() > 0.5)
 
     def _choose(self, field: str, holds: Callable[[int], bool], among: str | None = None) -> None:
         if field in self._named or field in self.found:

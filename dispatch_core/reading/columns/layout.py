@@ -17,8 +17,8 @@ from dispatch_core.reading.columns.fields import (
     ZONES,
     Layout,
 )
-from dispatch_core.reading.columns.refusal import require_a_trip
-from dispatch_core.reading.columns.titles import Title, parse, plain
+from dispatch_core.reading.columns.refusal import lacking_fields, require_a_trip
+from dispatch_core.reading.columns.titles import Title, parse, plain, spelt_out, unprefixed
 from dispatch_core.reading.files.sheet import Sheet
 
 _PORTO = {"tripid", "calltype", "taxiid", "timestamp", "missingdata", "polyline"}
@@ -38,7 +38,7 @@ def find_layout(sheet: Sheet, mapping: Mapping[str, str], *, can_place_zones: bo
             absent.append(f"{field_of_key(key)} = {title!r}")
         else:
             named[field_of_key(key)], keys[field_of_key(key)] = at, parse(key)
-    choice = Choice(sheet, named)
+    choice, guessed = _choose(sheet, named)
     found, chosen = choice.found, {field for field, at in named.items() if at is not None}
     notes = [f"[columns] has {entry}, but the file has no such column." for entry in absent]
     if "booking_time" in found and not found.keys() & {"pickup_time", "request_time"}:
@@ -53,11 +53,14 @@ def find_layout(sheet: Sheet, mapping: Mapping[str, str], *, can_place_zones: bo
     require_a_trip(sheet, choice, absent, has_duration=step_s is not None)
 
     titles = {field: _with_key(choice.titles[at], keys.get(field)) for field, at in found.items()}
-    if set(names) >= _MDS:  # The Mobility Data Specification.
-        if "vehicle_id" not in found.keys() | named.keys():
-            found["vehicle_id"], titles["vehicle_id"] = names.index("deviceid"), parse("vehicle")
-        if "fare" in found and names[found["fare"]] in _MDS_COSTS:
-            titles["fare"] = _with_key(titles["fare"], parse("fare_cents"))
+    is_mds = set(names) >= _MDS  # The Mobility Data Specification.
+    if is_mds and "fare" in found and names[found["fare"]] in _MDS_COSTS:
+        titles["fare"] = _with_key(titles["fare"], parse("fare_cents"))
+    if "deviceid" in names and "vehicle_id" not in found.keys() | named.keys():
+        devices = ids(sheet.sample[:, names.index("deviceid")]).drop_nulls()
+        if is_mds or 3 * devices.n_unique() < len(devices):  # Riders' phones would seldom come again.
+            found["vehicle_id"] = names.index("deviceid")
+            titles["vehicle_id"] = parse("vehicle" if is_mds else "deviceid")
     unused = (
         _spare_places(found, sheet, chosen, can_place_zones)
         | _spare_times(found, titles, chosen)
@@ -68,12 +71,30 @@ def find_layout(sheet: Sheet, mapping: Mapping[str, str], *, can_place_zones: bo
     for at in positions.values():
         if sheet.header.count(sheet.header[at]) > 1:
             notes.append(f"There are several columns named {sheet.header[at]!r}; the first was read.")
-    doubtful = [field for field in positions if field not in chosen and _is_doubtful(field, titles[field])]
+    guessed |= {field for field in positions if field not in chosen and _is_doubtful(field, titles[field])}
+    doubtful = [field for field in positions if field in guessed]
     if guesses := ", ".join(f"{sheet.header[positions[field]]!r} as {field}" for field in doubtful):
         notes.append(f"It was read with {guesses}; [columns] settles it.")
     if not positions.keys() & {"fare", "total"} and "fare" not in named:
         notes += _unread_fare(choice, sheet.header)
     return Layout(positions, titles, chosen, notes, step_s)
+
+
+def _choose(sheet: Sheet, named: Mapping[str, int | None]) -> tuple[Choice, set[str]]:
+    """The columns, and the fields that were found only by a guess at a shortened or unknown word."""
+    header = unprefixed(sheet.header)
+    choice, guessed = Choice(sheet, named, list(map(parse, header))), set()
+    if (titles := [parse(spelt_out(title)) for title in header]) != choice.titles:
+        bolder = Choice(sheet, named, titles)
+        changed = {field for field, _ in bolder.found.items() ^ choice.found.items()}
+        if not lacking_fields(bolder) and (lacking_fields(choice) or changed == {"vehicle_id"}):
+            choice, guessed = bolder, changed
+    if not {"fare", "total"} & (choice.found.keys() | named.keys()):
+        # A title such as FactPrice says nothing else that is known, so its cells decide.
+        prices = [at for at in choice.free() if choice.titles[at].parts.keys() == {"fare"}]
+        if len(fares := list(filter(choice.grows_with_the_trip, prices))) == 1:
+            choice.found["fare"] = fares[0]
+    return choice, guessed
 
 
 def _with_key(title: Title, key: Title | None) -> Title:
@@ -107,7 +128,9 @@ def _unread_fare(choice: Choice, header: list[str]) -> list[str]:
             choice.titles[at].parts.keys() & {"fare", "charge", "total"}
             or any(w in plain(header[at]) for w in words)
         )
+        and choice.titles[at].parts.get("other") != 0
         and choice.holds("fare", at)
+        and choice.grows_with_the_trip(at) is not False
     ][:1]
 
 

@@ -20,8 +20,7 @@ _MAX_SHOWN = 80
 def require_a_trip(sheet: Sheet, choice: Choice, absent: list[str], *, has_duration: bool) -> None:
     """Raise unless there is a start, an end and two places. `absent` are entries of `[columns]` not found."""
     found = choice.found
-    lacking = _lacking_times(set(found), has_duration) | _lacking_places(set(found))
-    if not lacking:
+    if not (lacking := lacking_fields(choice, has_duration=has_duration)):
         return
     if sheet.advice and not is_data(sheet.header):
         raise NotALogError(f"{sheet.name}: {sheet.advice}")
@@ -57,8 +56,9 @@ def require_a_trip(sheet: Sheet, choice: Choice, absent: list[str], *, has_durat
     )
 
 
-def _lacking_times(found: set[str], has_duration: bool) -> dict[str, str]:
+def lacking_fields(choice: Choice, *, has_duration: bool = False) -> dict[str, str]:
     """The fields that would complete a log, each with what to call it."""
+    found = set(choice.found)
     has_duration |= bool(found & DURATIONS.keys())
     lacking = {}
     if not found & _STARTS or ("dropoff_time" in found and "pickup_time" not in found and not has_duration):
@@ -67,7 +67,7 @@ def _lacking_times(found: set[str], has_duration: bool) -> dict[str, str]:
         ends = ["duration_s", "duration_min"]
         ends = ends if found & _STARTS == {"request_time"} else ["dropoff_time", *ends]
         lacking |= dict.fromkeys(ends, "drop-off time or duration")
-    return lacking
+    return lacking | _lacking_places(found)
 
 
 def _lacking_places(found: set[str]) -> dict[str, str]:

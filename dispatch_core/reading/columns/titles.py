@@ -85,6 +85,20 @@ def unprefixed(header: Sequence[str]) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
+def spelt_out(title: str) -> str:
+    """A title with its shortened words in full: pick and dst can stand only for pickup and destination."""
+
+    def in_full(short: re.Match[str]) -> str:
+        # A word is cut short, or else loses letters, of which its first vowel is one.
+        letters = ("" if short[0][1] in "aeiouAEIOU" else ".*").join(short[0].lower())
+        fits = {part: word for word, part in _main_words() if re.match(letters, word)}
+        meant = fits.keys() & _ENDS or fits.keys()
+        return fits[min(meant)] if len(meant) == 1 and parse(short[0]).unknown else short[0]
+
+    return re.sub("[A-Za-z]{3,}", in_full, _CAMEL.sub(" ", title[:_MAX_TITLE]))
+
+
+@lru_cache(maxsize=4096)
 def parse(title: str) -> Title:
     """A title's parts. Of a remark in brackets that is not understood, only a few words count."""
     title = unicodedata.normalize("NFKC", title[:_MAX_TITLE])
@@ -161,7 +175,7 @@ def _places(title: Title, end: str, what: set[str]) -> Iterator[tuple[str, Rank]
 def _money(parts: dict[str, int], end: str, what: set[str]) -> Iterator[tuple[str, Rank]]:
     money = what - {"amount"}
     rank = ("actual" not in parts, "foreign" in parts)
-    if end and "final" not in parts:
+    if (end and "final" not in parts) or parts.keys() & {"min", "h"}:  # A minimum, or a price per hour.
         return
     if (extra := money - {"total", "charge"}) in ({"tip"}, {"tolls"}):
         yield extra.pop(), rank
@@ -215,6 +229,16 @@ def _is_a_word(word: str, start: int, end: int, edges: list[int]) -> bool:
     """Short words are found inside many others, so those that say little must stand alone."""
     is_slight = len(word) <= 2 and word.isascii() and bool(_lexicon()[word].keys() & {"filler", "h", "utc"})
     return not is_slight or (start in edges and end in edges) or word == "in"
+
+
+@cache
+def _main_words() -> list[tuple[str, str]]:
+    """The first word of each rank of an end or a quantity, which is the English one, with its part."""
+    return [
+        (words.split()[0], part)
+        for part, ranks in (VOCABULARY["end"] | VOCABULARY["quantity"]).items()
+        for words in ([ranks] if isinstance(ranks, str) else ranks[::-1])
+    ]
 
 
 @cache

@@ -13,6 +13,9 @@ from dispatch_core.geo import MAX_LATITUDE, distance_km
 _ANTARCTIC = -60
 _FAR_KM = 1000
 _TIMES_NEARER = 3
+_TIME_ZONE_KM = 2500
+_MOST_METRES = 2e7
+"""No map projection counts further, so larger numbers are not its metres."""
 
 
 class City(NamedTuple):
@@ -27,6 +30,22 @@ def namesakes() -> dict[str | None, City]:
     table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text("utf-8")
     found = re.findall(r"^(\w\w)\t([-+]\d\d)\d+([-+]\d{3})\d+\t(\S+)", table, re.MULTILINE)
     return {name: City(country, float(lat), float(lon)) for country, lat, lon, name in found}
+
+
+def parts_per_degree(lat: Floats, lon: Floats, timezone: str | None) -> int:
+    """A million or ten million, if just one of them puts the places in the time zone. Otherwise 1."""
+    usable = np.isfinite(lat) & np.isfinite(lon) & (lat != 0)
+    if not (usable.any() and (city := namesakes().get(timezone))):
+        return 1
+    north, east = float(np.median(lat[usable])), float(np.median(lon[usable]))
+    fitting = [
+        parts
+        for parts in (10**6, 10**7)
+        if _MOST_METRES < max(abs(north), abs(east)) <= 180 * parts
+        and abs(north) <= MAX_LATITUDE * parts
+        and distance_km(north / parts, east / parts, city.lat, city.lon) < _TIME_ZONE_KM
+    ]
+    return fitting[0] if len(fitting) == 1 else 1
 
 
 def looks_swapped(lat: Floats, lon: Floats, timezone: str | None) -> bool:

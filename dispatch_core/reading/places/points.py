@@ -8,7 +8,7 @@ from dispatch_core.reading.columns.cells import numbers, text
 from dispatch_core.reading.columns.fields import COORDINATES, POINTS, ZONES, Batch, Columns, Layout
 from dispatch_core.reading.columns.titles import plain
 from dispatch_core.reading.files.sheet import Sheet
-from dispatch_core.reading.places.globe import looks_swapped
+from dispatch_core.reading.places.globe import looks_swapped, parts_per_degree
 from dispatch_core.reading.places.zone_map import ZoneMap
 from dispatch_core.reading.rows import NO_ZONE
 
@@ -32,7 +32,14 @@ class PlaceReader:
     def __init__(self, sheet: Sheet, layout: Layout, zones: ZoneMap | None, timezone: str | None) -> None:
         self.notes: list[str] = []
         self._zones = zones
-        self._lon_first = False
+        self._lon_first, self._parts = False, 1
+        if COORDINATES[0] in layout.positions:
+            lat, lon = (numbers(sheet.sample[:, layout.positions[field]]) for field in COORDINATES[:2])
+            self._parts = parts_per_degree(lat, lon, timezone)
+        if self._parts > 1:
+            self.notes.append(
+                f"Its coordinates were divided by {self._parts:,} to make degrees in {timezone}."
+            )
         if field := next((field for field in (POINTS[0], "route") if field in layout.positions), None):
             cells, title = layout.batch(sheet.sample)[field], sheet.header[layout.positions[field]]
             # Well-known text and GeoJSON put the longitude first, and people the latitude.
@@ -46,6 +53,8 @@ class PlaceReader:
     def read(self, batch: Batch) -> Columns:
         """Some rows' coordinates, zones or both."""
         degrees = {field: numbers(batch[field]) for field in COORDINATES if field in batch}
+        if self._parts > 1:
+            degrees = {field: values / self._parts for field, values in degrees.items()}
         if "route" in batch or POINTS[0] in batch:
             start, end = (batch.get(field, batch.get("route", pl.Series())) for field in POINTS)
             ends = pairs(start), pairs(end, last=True)
