@@ -10,49 +10,24 @@ import pytest
 from playwright.sync_api import expect
 
 from dispatch_core.geo import cell_of, distance_km
+from tests.console.hands import (
+    figure,
+    first_of,
+    hold,
+    lose_answer,
+    on_map,
+    press,
+    rows,
+    sign_in,
+    tab,
+    type_keys,
+)
 from tests.support.plans import MONDAY_NOON, small_plan
 from tests.support.processes import wait_for
 from tests.support.service import Service
 from tests.support.street import T, block
 
 FREE_COLOUR = "61,220,151"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def tab(page, name):
-    return page.get_by_role("tab", name=name)
-
-
-def rows(page):
-    return page.locator("#list [role=option]")
-
-
-def figure(page, name):
-    return page.locator(f"#headline-{name} .figure")
-
-
-def on_map(page, right=0, down=0):
-    """A pixel of the page, counted from the map's centre."""
-    box = page.locator("#map").bounding_box()
-    return box["x"] + box["width"] / 2 + right, box["y"] + box["height"] / 2 + down
-
-
-def sign_in(page, key="of-the-operator"):
-    page.locator("#key").fill(key)
-    press(page, "Open the desk")
-
-
-def type_keys(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def first_of(held, page):
-    """The first call that a route has held back. Routes run only while Playwright is being called."""
-    return wait_for(lambda: page.evaluate("new Promise(requestAnimationFrame)") and held, "a call")[0]
 
 
 def await_free_cars_drawn(page, drawn=True):
@@ -83,7 +58,7 @@ def test_a_ride_is_booked_found_reassigned_and_cancelled(page, screen, tiles, st
     km_per_pixel = float(length) / {"km": 1, "m": 1000}[unit] / scale.bounding_box()["width"]
     point(*on_map(page, down=60))
     point(*on_map(page, right=90, down=-60))
-    page.get_by_label("Fare").fill("1250")
+    page.get_by_label("Fare", exact=True).fill("1250")
     expect(page.locator("#quote")).to_contain_text("Fare kr 1,250.00" if tiles else "Fare ₹1,250.00")
     assert client.get("/fleet").json()["totals"]["requests"] == 0
     press(page, "Book the ride")
@@ -137,8 +112,7 @@ def test_the_keyboard_does_it_all_and_a_lost_answer_takes_no_second_car(page, st
     page.get_by_label("Pickup", exact=True).fill("49.997 8")
     page.get_by_role("tab", name="Cars").press("Enter")
     type_keys(page, "ArrowDown", "n")  # A look at a car does not lose the form.
-    page.route("**/match", lambda route: (route.fetch(), route.abort()), times=1)
-    type_keys(page, "Enter")
+    lose_answer(page, "**/match", lambda: type_keys(page, "Enter"))
     expect(page.locator("#booking-problem")).to_contain_text("The service does not answer.")
     type_keys(page, "Enter")
     expect(page.locator("#trip")).to_be_focused()
@@ -194,7 +168,7 @@ def test_the_lists_follow_the_events_and_what_needs_a_dispatcher_stands_out(page
     press(page, "Assign")
     expect(page.locator("#choices bdi")).to_have_text(["van"])
     page.keyboard.type("cab\n")
-    expect(page.locator("#trip-problem")).to_have_text("Driver 'cab' lacks 'ramp'.")
+    expect(page.locator("#trip-problem")).to_have_text("Car 'cab' lacks 'ramp'.")
     page.get_by_label("Car to send").fill("v")
     type_keys(page, "Enter")
     expect(page).to_have_title("desk · Redispatch")
@@ -209,8 +183,7 @@ def test_the_lists_follow_the_events_and_what_needs_a_dispatcher_stands_out(page
 def test_a_cancel_that_is_confirmed_during_a_slow_action_is_still_sent(page, street):
     street.cars(one=0, two=5)
     street.match("ride")
-    held = []
-    page.route("**/assign", lambda route: held.append(route))
+    held = hold(page, "**/assign")
     page.goto(street.url)
     rows(page).click()
     press(page, "Reassign")
@@ -224,8 +197,7 @@ def test_a_cancel_that_is_confirmed_during_a_slow_action_is_still_sent(page, str
 
 def test_a_car_that_goes_off_duty_stays_listed_when_the_poll_overtakes_its_event(page, street):
     street.cars(cab=0)
-    held = []
-    page.route(re.compile(r"events\?after=\d"), lambda route: held.append(route))
+    held = hold(page, re.compile(r"events\?after=\d"))
     page.route("**/drivers?state=offline*", lambda route: None)  # The page's slower way to know.
     page.goto(street.url)
     tab(page, "Cars").click()
@@ -235,8 +207,8 @@ def test_a_car_that_goes_off_duty_stays_listed_when_the_poll_overtakes_its_event
     expect(rows(page)).to_have_count(0)
     stream.continue_()
     rows(page).filter(has_text="cabOff duty").click()
-    press(page, "Keep off duty")
-    expect(page.locator("#duty")).to_have_text("Put on duty")
+    press(page, "Off duty")
+    expect(page.locator("#off-duty")).to_have_attribute("aria-pressed", "true")
     assert street.driver("cab", "available") is False
 
 
@@ -273,7 +245,7 @@ def test_ids_and_attributes_that_hold_markup_stay_text(page, street):
     expect(page.locator(".leaflet-tooltip bdi")).to_have_text(car)
     page.mouse.click(*on_map(page))
     expect(page.locator("#car-facts")).to_contain_text(f"4 seats, {word}")
-    press(page, "Take off duty")
+    press(page, "Off duty")
     expect(page.locator("#car-status")).to_contain_text("Last job")
     press(page, ride)
     expect(page.locator("#trip bdi")).to_have_text([ride, car, car])
@@ -337,10 +309,13 @@ def test_the_page_follows_the_plan_its_warnings_and_a_trial(
         page.route("**/trial", lambda route: route.fulfill(json=trial))
         page.goto(service.url)
         expect(page.locator("#plan")).to_contain_text("None, so the nearest car is sent.")
+        expect(page.locator("#trial")).to_contain_text("with no plan, both policies send the nearest car")
+        expect(page.locator("#trial")).not_to_contain_text("%")
+        activate(replace(plan, version="first", created_at=time.time() - 3 * 86_400))
         expect(page.locator("#trial")).to_contain_text(
             re.compile(r"reuse with nearest.*\+12% \(\+5% to \+19%\)")
         )
-        activate(replace(plan, version="first"))
+        expect(page.locator("#warnings code")).to_have_text("redispatch plan --from-service")
         expect(page.locator("#warnings")).to_contain_text("cost_per_km is 4.0 here")
         expect(page.get_by_text("γ =")).to_be_hidden()
         page.get_by_text("How it decides").click()
@@ -363,6 +338,11 @@ def test_the_page_follows_the_plan_its_warnings_and_a_trial(
         assert found == [plan.zones.name(plan.zones.containing(cell)) for cell in centres]
         page.mouse.move(*on_map(page))
         expect(page.locator("#zone")).to_contain_text(re.compile(r"0 free, [\d.]+ riders an hour"))
+
+        trial |= {"ratio": 1.0, "low": None, "high": None}
+        page.reload()
+        expect(page.locator("#trial")).to_contain_text("too few periods")
+        expect(page.locator("#trial")).not_to_contain_text("%")
 
 
 def test_a_fleet_too_large_to_list_is_still_drawn_steered_and_searched(page, street):

@@ -11,7 +11,7 @@ const MOST_CHOICES = 6;
 function choicesFor(trip, typed, market) {
   const fits = (car) => car.seats >= trip.seats && trip.requires.every((word) => car.attributes.includes(word));
   const isNearlyFree = (car) =>
-    car.back_to_back && !car.next_request_id && market.trips.get(car.request_id)?.phase === "on_board";
+    car.back_to_back && !car.leaving && !car.next_request_id && market.trips.get(car.request_id)?.phase === "on_board";
   // Any car may be kept for a booking that is not due yet.
   const canGo = (car) => car.state === "free" || isNearlyFree(car) || (trip.state === "booked" && !trip.at_risk);
   const isNamed = (car) => car.driver_id.toLowerCase().includes(typed.toLowerCase());

@@ -1,13 +1,15 @@
 // Keeps a Market current. Events say which trips to read again; positions have no events, and are polled.
 
 import { ApiError, askForKey, call, eventsAfter, lookUp, path } from "./api.js";
-import { isOpen, MOST_CARS, OPEN_STATES } from "./market.js";
+import { ENDED_KEPT, isComing, isOpen, MOST_CARS, OPEN_STATES } from "./market.js";
 
 const MOST_LISTED = 2000;
 const MOST_NAMED = 100;
+const MOST_DECISIONS = 500;
 const LONGEST_QUERY = 3500; // Proxies refuse long addresses.
 const CARS_A_PAUSE = 1500;
-const PAUSES_MS = { fleet: 1500, events: 1000, trips: 250, advice: 5000, slow: 30_000, longest: 15_000 };
+const PAUSES_MS = { fleet: 1500, events: 1000, trips: 250, arrivals: 3000, advice: 5000, slow: 30_000 };
+const LONGEST_PAUSE_MS = 15_000;
 const RELIST_MS = 300_000;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -15,6 +17,8 @@ const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 export class Follower {
   /** Whether anybody is looking at advised moves, which are costly to work out. */
   wantsAdvice = () => false;
+  /** The ids of the rides in view. */
+  watched = () => [];
   #market;
   #onChange;
   #onTrouble;
@@ -34,16 +38,17 @@ export class Follower {
     await new Promise((resolve) => this.#loop("fleet", () => this.#readFleet().then(resolve)));
     this.#loop("events", () => this.#followEvents());
     this.#loop("trips", () => this.#readTrips());
-    this.#loop("advice", () => this.#readAdvice());
+    this.#loop("arrivals", () => this.readArrivals(this.watched()));
+    this.#loop("advice", () => this.readAdvice());
     this.#loop("slow", () => this.#readSlowThings());
   }
 
-  /** Read a trip that may not be held yet, or that the desk has just changed. */
-  async fetchTrip(id) {
-    const { trips } = await call(`trips?${new URLSearchParams({ request_id: id })}`);
-    this.#market.setTrips(trips, [id]);
+  /** Read trips that may not be held yet, or that the desk has just changed. */
+  async fetchTrips(...ids) {
+    const { trips } = await call(`trips?${new URLSearchParams(ids.map((id) => ["request_id", id]))}`);
+    this.#market.setTrips(trips, ids);
     // An older answer may have overtaken a newer. The loop's reads are in order, so it has the last word.
-    if (trips.length) this.#stale.add(id);
+    for (const trip of trips) this.#stale.add(trip.request_id);
     this.#onChange();
   }
 
@@ -70,9 +75,9 @@ export class Follower {
         } else if (!error.wantsKey) this.#note(name, error);
       }
       // These workers also serve riders, so a large or slow read earns a longer pause.
-      const isPoll = name === "fleet" || name === "advice";
+      const isPoll = ["fleet", "arrivals", "advice"].includes(name);
       const crowdMs = (PAUSES_MS[name] * this.#market.cars.size) / CARS_A_PAUSE;
-      const earnedMs = isPoll ? Math.min(Math.max(crowdMs, 3 * (performance.now() - started)), PAUSES_MS.longest) : 0;
+      const earnedMs = isPoll ? Math.min(Math.max(crowdMs, 3 * (performance.now() - started)), LONGEST_PAUSE_MS) : 0;
       await sleep(this.#troubles.has(name) ? PAUSES_MS.fleet : Math.max(PAUSES_MS[name], earnedMs));
       if (isPoll) await new Promise(requestAnimationFrame); // Never comes while the tab is hidden.
     }
@@ -164,8 +169,10 @@ export class Follower {
         for (const trip of trips) missing.delete(trip.request_id);
         this.#onChange();
       }
-      const { decisions } = await call(`decisions?limit=${MOST_NAMED}`);
-      for (const { request_id: id } of decisions.reverse()) if (!market.trips.has(id)) missing.add(id);
+      const { decisions } = await call(`decisions?limit=${MOST_DECISIONS}`);
+      const unseen = decisions.map((each) => each.request_id).filter((id) => !market.pastIds.has(id));
+      const past = [...[...market.pastIds].slice(-ENDED_KEPT), ...unseen.reverse()];
+      for (const id of past) if (!market.trips.has(id)) missing.add(id);
     } catch (error) {
       this.#relistAtMs = 0;
       throw error;
@@ -175,8 +182,20 @@ export class Follower {
     if (market.cutShort.has("booked")) this.#relistAtMs = Math.min(this.#relistAtMs, performance.now() + RELIST_MS);
   }
 
-  async #readAdvice() {
-    this.#market.moves = this.#market.plan && this.wantsAdvice() ? (await call("rebalance")).moves : [];
+  /** A pickup time follows the car's reports, which make no events. Only the route of a single trip gives it. */
+  async readArrivals(ids) {
+    const { trips, arrivals } = this.#market;
+    for (const id of new Set(ids.filter((each) => isComing(trips.get(each))))) {
+      const trip = await call(path`trips/${id}`).catch(() => null); // A failure shows, as the polls fail too.
+      if (trip?.arrives_in_s == null) continue;
+      arrivals.set(id, { car: trip.driver_id, atS: this.#market.now + trip.arrives_in_s });
+    }
+    this.#onChange();
+  }
+
+  async readAdvice() {
+    const { moves } = this.#market.plan && this.wantsAdvice() ? await call("rebalance") : { moves: [] };
+    this.#market.moves = new Map(moves.map((move) => [move.driver_id, move]));
     this.#onChange();
   }
 

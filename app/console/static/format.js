@@ -19,6 +19,7 @@ export const seconds = (iso) => Date.parse(iso) / 1000;
 export function duration(exactS) {
   const [s, minutes] = [Math.max(Math.round(exactS), 0), Math.round(exactS / 60)];
   if (s < 60) return `${s} s`;
+  if (s < 300 && s % 60) return `${Math.floor(s / 60)} min ${s % 60} s`;
   if (minutes < 60) return `${minutes} min`;
   const hours = Math.floor(minutes / 60);
   if (hours < 6 && minutes % 60) return `${hours} h ${minutes % 60} min`;
@@ -54,6 +55,8 @@ export function clockOf(timeZone) {
     return {
       day,
       second: formatter({ timeStyle: "medium" }),
+      /** For a field of the type datetime-local. Sweden writes its dates as ISO 8601 does. */
+      field: (atS) => new Date(atS * 1000).toLocaleString("sv", { timeZone }).replace(" ", "T").slice(0, 16),
       /** With its day, unless that is today. */
       when: (atS, nowS) => (day(atS) === day(nowS) ? minute(atS) : `${day(atS)} ${minute(atS)}`),
       city: (timeZone ?? zone).split("/").at(-1).replaceAll("_", " "),

@@ -14,6 +14,11 @@ export function offsetKm(place, from) {
 
 export const distanceKm = (place, from) => Math.hypot(...offsetKm(place, from));
 
+export function compassPoint(place, from) {
+  const eighths = Math.round((4 * Math.atan2(...offsetKm(place, from))) / Math.PI);
+  return ["N", "NE", "E", "SE", "S", "SW", "W", "NW"].at(eighths);
+}
+
 export const placeText = ({ lat, lon }) => `${lat.toFixed(5)}, ${lon.toFixed(5)}`;
 
 /** The place in a text such as "37.788, -122.407", or null. */

@@ -1,24 +1,26 @@
 // The tabs, the search box and the list. Only the rows in view exist, so a list of thousands costs no more.
 
-import { byId, element, fill, say } from "./dom.js";
+import { beforeReload, byId, element, fill, keyed, say } from "./dom.js";
 import { whole } from "./format.js";
 import { clamp } from "./geo.js";
-import { isUrgent, itemsOf, keyOf, LISTS, rowOf, search } from "./rows.js";
+import { isLost, isUrgent, itemsOf, keyOf, LISTS, rowOf, search } from "./rows.js";
 
-const ROW_PX = 54;
+const ROW_PX = 54; // As in panels.css.
 const SPARE_ROWS = 6;
 const HOLD_MS = 1500;
 const TYPING_MS = 250;
+const MOST_RECALLED = 20;
 const STEPS = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, End: Infinity, Home: -Infinity };
+const [LIVE, MOVES] = ["Live", "Moves"].map((name) => LISTS.find((list) => list.name === name));
 
 export class Lists {
+  /** The ids of the rides that have a row. */
+  ridesInView = [];
   #desk;
   #box = byId("list");
   #field = byId("search");
-  #shown = LISTS.find((list) => list.name === "Live");
+  #shown = LISTS[beforeReload("list", () => LISTS.indexOf(this.#shown))] ?? LIVE;
   #items = [];
-  #rows = new Map();
-  #made = 0;
   #heldUntilMs = 0;
 
   constructor(desk) {
@@ -26,6 +28,10 @@ export class Lists {
     byId("tabs").append(...LISTS.map((list, n) => this.#tab(list, n)));
     this.#box.onscroll = () => this.#showRows();
     this.#box.onmousemove = () => (this.#heldUntilMs = this.#items.length && performance.now() + HOLD_MS);
+    this.#box.onclick = ({ target }) => {
+      const { kind, id } = target.closest(".row")?.dataset ?? {};
+      if (kind) desk.open(kind, id, { focus: false, reveal: true });
+    };
     this.#box.onkeydown = (event) => this.#onKey(event);
     this.#field.oninput = () => this.#onTyping();
     this.#field.onkeydown = (event) => this.#onSearchKey(event);
@@ -40,20 +46,23 @@ export class Lists {
   }
 
   show() {
-    const { market } = this.#desk;
+    const { market, follower } = this.#desk;
+    const hasMoves = market.plan && follower.wantsAdvice();
+    if (this.#shown === MOVES && !hasMoves) this.#shown = LIVE;
     let shown;
     LISTS.forEach((list, n) => {
       const [tab, items] = [byId("tabs").children[n], itemsOf(list, market)];
       const count = whole(items.length) + (market.cutShort.has(list.state) ? "+" : "");
-      const urgent = items.filter(isUrgent).length;
-      const flag = urgent ? element("span", "pill bad", `${whole(urgent)}!`) : null;
+      const flagged = items.filter((item) => isUrgent(item) || isLost(item, market)).length;
+      const flag = flagged ? element("span", `pill ${list.state ? "bad" : "lost"}`, `${whole(flagged)}!`) : null;
+      tab.hidden = list === MOVES && !hasMoves;
       fill(tab, list.name, element("span", "count", count, flag));
       tab.ariaSelected = list === this.#shown && !this.#sought;
       if (list === this.#shown) shown = list.sort ? items.sort(list.sort) : items;
     });
     this.#setItems(this.#sought ? search(this.#sought, market) : shown);
     this.#box.ariaLabel = this.#sought ? "Found" : this.#shown.name;
-    const empty = this.#sought ? "No ride or car has that id." : this.#shown.empty;
+    const empty = this.#sought ? "Nothing is found. For an old ride, type its whole id." : this.#shown.empty;
     say(byId("list-note"), this.#items.length ? null : empty);
     this.#showRows();
   }
@@ -89,36 +98,21 @@ export class Lists {
     return tab;
   }
 
-  /** A row keeps its element while it is in view, or a change between press and release would lose a click. */
   #showRows() {
     const first = Math.max(Math.floor(this.#box.scrollTop / ROW_PX) - SPARE_ROWS, 0);
     const inView = this.#items.slice(first, first + Math.ceil(this.#box.clientHeight / ROW_PX) + 2 * SPARE_ROWS);
-    const before = this.#rows;
-    this.#rows = new Map();
+    this.ridesInView = inView.map(keyOf).flatMap(({ kind, id }) => (kind === "trip" ? [id] : []));
     this.#box.removeAttribute("aria-activedescendant");
-    inView.forEach((item, n) => {
-      const { kind, id } = keyOf(item);
-      const row = before.get(kind + id) ?? this.#newRow(kind, id);
-      this.#rows.set(kind + id, row);
-      fill(row, ...rowOf(item, this.#desk.market));
-      row.classList.toggle("urgent", isUrgent(item));
-      row.style.top = `${(first + n) * ROW_PX}px`;
-      const isOpen = this.#desk.isShowing(kind, id);
-      Object.assign(row, { ariaSelected: isOpen, ariaPosInSet: first + n + 1, ariaSetSize: this.#items.length });
-      if (isOpen) this.#box.setAttribute("aria-activedescendant", row.id);
+    const rows = inView.map((item, n) => {
+      const [key, at] = [keyOf(item), first + n + 1];
+      const row = keyed(element("div", isUrgent(item) ? "row urgent" : "row", ...rowOf(item, this.#desk.market)), key);
+      const ariaSelected = this.#desk.isShowing(key.kind, key.id);
+      if (ariaSelected) this.#box.setAttribute("aria-activedescendant", `row-${at}`);
+      const place = { ariaPosInSet: at, ariaSetSize: this.#items.length };
+      return Object.assign(row, { role: "option", id: `row-${at}`, ariaSelected, ...place });
     });
-    for (const [key, row] of before) if (!this.#rows.has(key)) row.remove();
-    [...this.#rows.values()].forEach((row, n) => {
-      const there = byId("rows").children[n] ?? null;
-      if (there !== row) byId("rows").insertBefore(row, there);
-    });
-  }
-
-  #newRow(kind, id) {
-    const row = Object.assign(element("div", "row"), { role: "option", id: `row-${this.#made++}` });
-    row.style.height = `${ROW_PX}px`;
-    row.onclick = () => this.#desk.open(kind, id, { focus: false, reveal: true });
-    return row;
+    byId("rows").style.paddingTop = `${first * ROW_PX}px`;
+    fill(byId("rows"), ...rows);
   }
 
   #onKey(event) {
@@ -142,10 +136,15 @@ export class Lists {
   }
 
   /** The page holds neither old rides nor every car. A failure shows in the banner, as the polls fail too. */
-  async #lookUp(id) {
+  async #lookUp(text) {
     const { market, follower } = this.#desk;
-    if (market.trips.has(id) || market.cars.has(id)) return;
-    await Promise.allSettled([follower.fetchTrip(id), follower.fetchCar(id)]);
+    if (market.trips.has(text) || market.cars.has(text)) return;
+    // The service finds only a whole id, letter for letter, so the page gives it the likely ones.
+    const [lower, upper] = [text.toLowerCase(), text.toUpperCase()];
+    const recalled = [...market.pastIds].filter((id) => id.toLowerCase().includes(lower) && !market.trips.has(id));
+    const ids = [text, lower, upper, `desk-${upper.replace(/^DESK-/, "")}`, ...recalled.slice(-MOST_RECALLED)];
+    const fitting = ids.filter((id) => id.length <= this.#field.maxLength);
+    await Promise.allSettled([follower.fetchTrips(...new Set(fitting)), follower.fetchCar(text)]);
     this.#desk.draw();
   }
 

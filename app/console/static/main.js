@@ -4,7 +4,7 @@ import { showAlerts } from "./alerts.js";
 import { ApiError, forgetKey, hasKey } from "./api.js";
 import { Booking } from "./booking.js";
 import { CarPanel } from "./car.js";
-import { byId, fill, say } from "./dom.js";
+import { byId, fill, link, say } from "./dom.js";
 import { Follower } from "./following.js";
 import { Headlines } from "./headlines.js";
 import { Lists } from "./list.js";
@@ -13,11 +13,13 @@ import { Market } from "./market.js";
 import { isShown } from "./marks.js";
 import { showPlan } from "./plan.js";
 import { TripPanel } from "./trip.js";
+import { plainly } from "./words.js";
 
 const TICK_MS = 1000;
 const NEWS_PAUSE_MS = 400;
 
 const placeOf = (car) => car && { lat: car.lat, lon: car.lon };
+const causeOf = (error) => error.message.split(/(?<=\.) /)[0];
 
 class Desk {
   market = new Market();
@@ -26,14 +28,13 @@ class Desk {
     () => this.#drawSoon(),
     (error) => this.#showConnection(error),
   );
-  isActing = false;
-  /** Resolves once the action in hand is over. */
-  idle = Promise.resolve();
   #panels = { trip: new TripPanel(this), car: new CarPanel(this), booking: new Booking(this) };
   #lists = new Lists(this);
   #map = new FleetMap(this);
   #headlines = new Headlines();
   #shown = {};
+  /** For each ride, car or form that has actions in hand, the last of them. */
+  #actions = new Map();
   #isResting = false;
   #owesDraw = false;
 
@@ -45,8 +46,17 @@ class Desk {
       const { kind, id } = target.closest(".link")?.dataset ?? {};
       if (kind) this.open(kind, id);
       if (target.closest(".panel .close")) this.#close();
+      if (target.closest("#notice button")) byId("notice").hidden = true;
     };
-    this.follower.wantsAdvice = () => isShown("moves");
+    // The second click of a double one would press whatever the first has brought under the pointer.
+    const once = (event) => {
+      if (event.detail < 2 || !event.target.closest(":is(#side, dialog) :is(button, [role=option])")) return;
+      event.preventDefault();
+      event.stopPropagation();
+    };
+    document.addEventListener("click", once, { capture: true });
+    this.follower.wantsAdvice = () => isShown("moves") || byId("shading").value === "value";
+    this.follower.watched = () => [this.market.keptTrip, ...this.#lists.ridesInView];
     this.follower.start();
     setInterval(() => this.#drawSoon(), TICK_MS);
   }
@@ -57,19 +67,21 @@ class Desk {
 
   /** Show a trip or a car. `reveal` scrolls to its panel, where the page is one column. */
   open(kind, id, { focus = true, reveal = focus } = {}) {
-    if (kind === "trip" && !this.market.trips.has(id))
-      this.act(byId("trip-problem"), () => this.follower.fetchTrip(id));
     this.#panels[kind].open(id);
     this.#switchTo(kind, id);
+    if (kind === "car" && !this.market.cars.has(id)) this.act(() => this.follower.fetchCar(id));
+    if (kind === "trip" && !this.market.trips.has(id)) this.act(() => this.follower.fetchTrips(id));
+    if (kind === "trip") this.follower.readArrivals([id]);
     this.#map.reveal(Object.values(this.#ride()));
     if (focus) byId(kind).focus({ preventScroll: true });
     if (reveal) byId(kind).scrollIntoView({ block: "nearest" });
   }
 
-  /** Open the form for a new ride: one `like` another, or else the one that was left half done. */
-  book(like) {
+  /** Open the form for a new ride as it was left, or filled in `like` another ride, or with a `car` put in. */
+  async book({ like, car } = {}) {
     if (!this.market.fleet) return;
-    if (like || !this.#panels.booking.isDraft) this.#panels.booking.open(like ?? {});
+    if (like && !(await this.#panels.booking.mayReplace())) return;
+    this.#panels.booking.open(like, car);
     this.#switchTo("booking");
     // On a phone, the keyboard would cover the map on which the pickup is to be tapped.
     if (matchMedia("(pointer: fine)").matches) byId("booking").elements.pickup.focus({ preventScroll: true });
@@ -80,38 +92,54 @@ class Desk {
     if (this.#shown.kind === "booking") this.#panels.booking.takePlace(place);
   }
 
+  submit() {
+    if (this.#shown.kind === "booking") byId("booking").requestSubmit();
+  }
+
   pickMark(kind, id) {
     if (this.#shown.kind === "booking") return; // The click goes on to the map, as a place.
     if (!(kind === "car" && this.#shown.kind === "trip" && this.#panels.trip.takeCar(id))) this.open(kind, id);
   }
 
-  /** Do one thing at a time, and say in `problem` why it failed. Resolves to whether it was done. */
-  async act(problem, action, inWords = (error) => error.fault?.message ?? error.message) {
-    if (this.isActing) return false;
-    this.isActing = byId("side").ariaBusy = true;
-    let release;
-    this.idle = new Promise((resolve) => (release = resolve));
-    say(problem, null);
+  get isActing() {
+    return this.#actions.has(JSON.stringify(this.#shown));
+  }
+
+  /** Do something to what is open, after any earlier action on it, and say why it failed. Resolves to its success. */
+  async act(action, inWords = (error) => plainly(error.fault?.message ?? error.message)) {
+    const [{ kind, id }, subject] = [this.#shown, JSON.stringify(this.#shown)];
+    const turn = Promise.allSettled([this.#actions.get(subject)]).then(action);
+    this.#actions.set(subject, turn);
+    say(byId(`${kind}-problem`));
+    this.draw();
     try {
-      await action();
+      await turn;
       return true;
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
       const isUnsure = error.status === 0 || error.status >= 500;
-      say(problem, inWords(error) + (isUnsure ? " It may have been done; it is safe to try again." : ""));
+      const words = isUnsure ? `${causeOf(error)} It may have been done; it is safe to try again.` : inWords(error);
+      if (this.isShowing(kind, id)) say(byId(`${kind}-problem`), words);
+      else this.tell(id ? link(kind, id) : "New ride", `: ${words}`);
       return false;
     } finally {
-      this.isActing = byId("side").ariaBusy = false;
-      release();
+      if (this.#actions.get(subject) === turn) this.#actions.delete(subject);
       this.draw();
     }
+  }
+
+  /** Give the outcome of something that is no longer open. It stays over the map until it is put away. */
+  tell(...parts) {
+    fill(byId("notice").firstElementChild, ...parts);
+    byId("notice").hidden = false;
   }
 
   /** The parts that a click or a key can change. */
   draw() {
     if (!this.market.fleet) return;
+    byId("side").ariaBusy = this.isActing;
     this.#lists.show();
-    this.#panels[this.#shown.kind]?.show?.();
+    this.#panels[this.#shown.kind]?.show();
     this.#map.show(this.#ride());
   }
 
@@ -120,7 +148,8 @@ class Desk {
       market,
       market: { clock },
     } = this;
-    if (!market.fleet) return;
+    // While a button is held down, nothing may move from under it.
+    if (!market.fleet || document.querySelector(":is(#lists, #side, #alerts):active")) return;
     showAlerts(market);
     if (document.hidden) return;
     say(byId("market"), market.fleet.market);
@@ -151,7 +180,6 @@ class Desk {
   }
 
   #close() {
-    if (this.#shown.kind === "booking") this.#panels.booking.isDraft = false;
     this.#switchTo();
     this.#lists.focus();
   }
@@ -162,7 +190,8 @@ class Desk {
     if (kind === "booking") return this.#panels.booking.ends;
     const trip = kind && trips.get(kind === "trip" ? id : cars.get(id)?.request_id);
     const car = kind && cars.get(kind === "car" ? id : trip?.phase && trip.driver_id);
-    const goal = trip ? (trip.phase === "on_board" ? trip.dropoff : trip.pickup) : car?.move;
+    const advice = this.market.adviceFor(car);
+    const goal = trip ? (trip.phase === "on_board" ? trip.dropoff : trip.pickup) : (car?.move ?? advice);
     return { pickup: trip?.pickup, dropoff: trip?.dropoff, car: placeOf(car), goal };
   }
 
@@ -181,11 +210,11 @@ class Desk {
   }
 
   #showConnection(error) {
-    const [cause] = error?.message.split(/(?<=\.) /) ?? [];
     const word = error ? (error.wantsKey ? "Locked" : "Reconnecting") : this.market.fleet?.replay ? "Replay" : "Live";
     byId("connection").dataset.state = error ? "lost" : "live";
     say(byId("connection"), word);
-    say(byId("trouble"), error && !error.wantsKey ? `${cause} What is shown is out of date; trying again.` : null);
+    const isOut = error && !error.wantsKey;
+    say(byId("trouble"), isOut ? `${causeOf(error)} What is shown is out of date; trying again.` : null);
     byId("forget-key").hidden = !hasKey();
   }
 }

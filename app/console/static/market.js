@@ -1,14 +1,17 @@
 // What the page knows of the market. `following.js` keeps it current, and the rest of the page only reads it.
 
+import { beforeReload } from "./dom.js";
 import { clockOf, moneyOf, seconds } from "./format.js";
 
 export const MOST_CARS = 5000;
-const ENDED_KEPT = 300;
+export const ENDED_KEPT = 300;
+const IDS_KEPT = 10_000;
 
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 export const OPEN_STATES = ["waiting", "booked", "assigned"];
 export const isOpen = (trip) => OPEN_STATES.includes(trip.state);
+export const isComing = (trip) => ["offered", "next", "en_route"].includes(trip?.phase);
 
 export class Market {
   /** The answers of the routes of these names. */
@@ -16,10 +19,17 @@ export class Market {
   fleet = null;
   plan = null;
   trial = null;
-  moves = [];
+  /** Advised moves, by car. */
+  moves = new Map();
   /** By id. Trips are the open ones, and those that were last read as ended. */
   trips = new Map();
   cars = new Map();
+  /** For the rides in view, the car that is coming and the time at which its last report would bring it there. */
+  arrivals = new Map();
+  /** The ids of ended trips, in the order of their reading. Only the last few are held as trips. */
+  pastIds = new Set(beforeReload("past", () => [...this.pastIds]));
+  /** The cars that were put on duty and have not been heard from since. */
+  putOnDuty = new Set();
   /** The states in which there are more trips than were read. */
   cutShort = new Set();
   /** The ride that is open on the desk, which is not forgotten. */
@@ -28,7 +38,6 @@ export class Market {
   keptCar = null;
   clock = clockOf();
   money = moneyOf(null);
-  #ended = new Set();
   #carIds = null;
   /** The cars that polls have lately stopped listing. The event that says why may still be on its way. */
   #dropped = new Map();
@@ -57,6 +66,19 @@ export class Market {
   /** Negative for what is still to come. */
   secondsSince(iso) {
     return this.now - seconds(iso);
+  }
+
+  /** Whether a car has stopped reporting while on a job, or went offline for that reason. */
+  isSilent(car) {
+    if (!car || car.state === "free" || this.fleet.release === "timed") return false;
+    if (car.state === "offline" && (!car.available || this.putOnDuty.has(car.driver_id))) return false;
+    const untilS = seconds(car.state === "busy" ? this.fleet.at : car.since);
+    return untilS - seconds(car.last_heard_at) >= this.fleet.silent_after_s - 1;
+  }
+
+  /** Advice is read less often than the fleet, and lapses once its car is taken or has set off. */
+  adviceFor(car) {
+    return car?.state === "free" && !car.move ? this.moves.get(car.driver_id) : undefined;
   }
 
   tripsWhere(test) {
@@ -95,27 +117,34 @@ export class Market {
 
   #setCar(car) {
     if (!this.cars.has(car.driver_id)) this.#carIds = null;
+    if (car.state !== "offline") this.putOnDuty.delete(car.driver_id);
     this.cars.set(car.driver_id, car);
   }
 
   /** Take in some trips. Those of `asked` that are not among them are no longer known. */
   setTrips(trips, asked = []) {
-    for (const id of asked) this.trips.delete(id);
+    const known = new Set(trips.map((trip) => trip.request_id));
+    for (const id of asked) if (!known.has(id)) for (const held of [this.trips, this.pastIds]) held.delete(id);
     for (const trip of trips) {
-      this.trips.set(trip.request_id, trip);
-      this.#ended.delete(trip.request_id);
-      if (!isOpen(trip)) this.#ended.add(trip.request_id);
+      const id = trip.request_id;
+      // Once a booking has ended, the service no longer says which car it was kept for.
+      const keptFor = isOpen(trip) || trip.driver_id ? trip.reserved_driver_id : this.trips.get(id)?.namedCar;
+      trip.namedCar = keptFor ?? (trip.decided_by === "named_driver" ? trip.driver_id : null);
+      this.trips.set(id, trip);
+      if (!isComing(trip)) this.arrivals.delete(id);
+      this.pastIds.delete(id);
+      if (!isOpen(trip)) this.pastIds.add(id);
     }
-    for (const id of this.#ended) {
-      if (this.#ended.size <= ENDED_KEPT) break;
-      if (id !== this.keptTrip && this.#ended.delete(id)) this.trips.delete(id);
-    }
+    const past = [...this.pastIds];
+    for (const id of past.slice(0, -ENDED_KEPT)) if (id !== this.keptTrip) this.trips.delete(id);
+    for (const id of past.slice(0, -IDS_KEPT)) this.pastIds.delete(id);
   }
 
   /** An event says what became of a car, but not where it is. */
   noteCarEvent({ type, driver_id: id, state, at }) {
     const car = this.cars.get(id) ?? (state === "offline" && this.#dropped.get(id));
     if (!car) return;
+    if (type === "driver.available") this.putOnDuty.add(id);
     const blank = { move: null, request_id: null, next_request_id: null, expected_free_at: null, leaving: false };
     const available = { "driver.available": true, "driver.unavailable": false }[type] ?? car.available;
     this.#setCar({ ...car, available, ...(state !== car.state && { ...blank, state, since: at }) });

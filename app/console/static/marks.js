@@ -1,7 +1,6 @@
 // What is drawn on the map: cars, riders, advised moves, and the ride that is open.
 
 import { byId, element, idText, pill } from "./dom.js";
-import { flowsOf } from "./flows.js";
 import { clamp } from "./geo.js";
 import { carStatus, tripStatus } from "./words.js";
 
@@ -45,11 +44,9 @@ export class Marks {
     this.#showCars(market);
     this.#showRiders(market);
     this.#ifChanged("ride", ride, () => this.#showRide(ride));
-    // Advice is read less often than the fleet, and lapses once its car is taken or has set off.
-    const isIdle = (car) => car?.state === "free" && !car.move;
-    const moves = isShown("moves") ? market.moves.filter((move) => isIdle(market.cars.get(move.driver_id))) : [];
-    const flows = flowsOf(moves, market.cars);
-    this.#ifChanged("moves", [flows, this.#map.getZoom()], () => this.#showFlows(flows));
+    const cars = isShown("moves") ? [...market.moves.keys()].map((id) => market.cars.get(id)) : [];
+    const moves = cars.filter((car) => market.adviceFor(car)).map((car) => [car, market.adviceFor(car)].map(this.#at));
+    this.#ifChanged("moves", [moves, this.#map.getZoom()], () => this.#showMoves(moves));
   }
 
   #ifChanged(name, value, draw) {
@@ -137,21 +134,16 @@ export class Marks {
     pin(pickup, "pin", 22, "A");
   }
 
-  /** Arrows, wider for more cars. */
-  #showFlows(flows) {
-    this.#moves.clearLayers();
-    for (const { from, to, count } of flows) {
-      const [tail, tip] = [from, to].map((place) => this.#map.project(this.#at(place)));
-      const [heading, weight] = [Math.atan2(tip.y - tail.y, tip.x - tail.x), Math.min(1 + Math.sqrt(count) / 2, 4)];
-      const barb = (turn) =>
-        tip.subtract([Math.cos(heading + turn), Math.sin(heading + turn)].map((part) => 10 * part));
-      const strokes = [
-        [tail, tip],
-        [barb(0.45), tip, barb(-0.45)],
-      ].map((points) => points.map((point) => this.#map.unproject(point)));
-      const style = { renderer: this.#canvas, interactive: false, color: colour("move"), opacity: 0.7, weight };
-      L.polyline(strokes, style).addTo(this.#moves);
-    }
+  /** An arrow from each car to where it should go. */
+  #showMoves(moves) {
+    const arrows = moves.flatMap((ends) => {
+      const [tail, tip] = ends.map((end) => this.#map.project(end));
+      const heading = Math.atan2(tip.y - tail.y, tip.x - tail.x);
+      const barb = (turn) => tip.subtract([10 * Math.cos(heading + turn), 10 * Math.sin(heading + turn)]);
+      return [ends, [barb(0.45), tip, barb(-0.45)].map((point) => this.#map.unproject(point))];
+    });
+    const style = { renderer: this.#canvas, interactive: false, color: colour("move"), opacity: 0.7, weight: 1.5 };
+    this.#moves.clearLayers().addLayer(L.polyline(arrows, style));
   }
 
   #tip({ kind, id }) {

@@ -4,6 +4,7 @@ import { byId, element, facts, fill } from "./dom.js";
 import { brief, change, counted, duration, seconds, whole } from "./format.js";
 
 const code = (text) => element("code", "", text);
+const withCode = (text) => text.split("`").map((part, n) => (n % 2 ? code(part) : part));
 let putAway = [];
 
 export function showPlan(market) {
@@ -13,7 +14,7 @@ export function showPlan(market) {
   fill(byId("plan-details"), ...(plan ? workings(market) : []));
   byId("plan-why").hidden = !plan;
   showWarnings(plan?.warnings ?? []);
-  fill(byId("trial-result"), ...(trial ? result(trial, market.fleet) : []));
+  fill(byId("trial-result"), ...(trial ? result(trial, market) : []));
   byId("trial").hidden = !trial;
 }
 
@@ -21,7 +22,7 @@ export function showPlan(market) {
 function showWarnings(warnings) {
   const isNews = warnings.some(({ kind }) => !putAway.includes(kind));
   for (const place of [byId("warnings").firstElementChild, byId("plan-warnings")]) {
-    fill(place, ...warnings.map(({ message }) => element("p", "", message)));
+    fill(place, ...warnings.map(({ message }) => element("p", "", ...withCode(message))));
   }
   byId("warnings").hidden = !isNews;
   byId("plan-warnings").hidden = isNews || !warnings.length;
@@ -64,12 +65,15 @@ function workings({ plan, fleet, money }) {
   ];
 }
 
-function result(trial, fleet) {
-  const range = ({ low, high }) => (low === null ? "" : ` (${change(low - 1)} to ${change(high - 1)})`);
-  const gain = (of) => (of.ratio === null ? null : [change(of.ratio - 1), element("span", "muted", range(of))]);
+/** A figure with no interval is no result yet, and nor is one of two policies that have no plan to differ by. */
+function result(trial, { fleet, plan }) {
+  const isKnown = ({ ratio, low, high }) => plan && ![ratio, low, high].includes(null);
+  const range = ({ low, high }) => ` (${change(low - 1)} to ${change(high - 1)})`;
+  const gain = (of) =>
+    isKnown(trial) && isKnown(of) ? [change(of.ratio - 1), element("span", "muted", range(of))] : null;
   const [first, second] = trial.policies;
   return [
-    element("p", "", trial.summary),
+    element("p", "", plan ? trial.summary : "There is no result: with no plan, both policies send the nearest car."),
     facts({
       Comparing: [code(second), " with ", code(first)],
       "In use now": code(fleet.policy),
@@ -78,6 +82,6 @@ function result(trial, fleet) {
       Wait: gain(trial.wait),
       "So far": `${counted(trial.periods, "period")} of ${duration(60 * trial.period_minutes)}`,
     }),
-    trial.low === null ? null : element("p", "muted", "In brackets are 95% intervals."),
+    isKnown(trial) ? element("p", "muted", "In brackets are 95% intervals.") : null,
   ];
 }

@@ -4,7 +4,7 @@ import { byId, fill } from "./dom.js";
 import { brief, whole } from "./format.js";
 import { shade, shapesOf, zoneAt } from "./zones.js";
 
-const UNKNOWN = { free: 0, busy: 0, demand_per_hour: null, value: null };
+const UNKNOWN = { free: 0, busy: 0, demand_per_hour: null };
 
 export class Shading {
   #layer;
@@ -14,6 +14,7 @@ export class Shading {
   #shapes = [];
   #zones = [];
   #shown = [];
+  #pointer = null;
 
   constructor(map, at) {
     // Zones lie on one another, so each is opaque, and it is their pane that lets streets show through.
@@ -23,18 +24,23 @@ export class Shading {
       L.canvas({ pane: "zones", padding: 0.3 }),
       at,
     ];
-    map.on("mousemove", ({ latlng }) => this.#describe(zoneAt(this.#zones, { lat: latlng.lat, lon: latlng.lng })));
-    this.#describe(null);
+    map.on("mousemove", ({ originalEvent }) => {
+      const { lat, lng } = map.mouseEventToLatLng(originalEvent);
+      this.#pointer = { lat, lon: lng };
+      this.#describe();
+    });
   }
 
-  show({ plan, fleet, money }) {
-    const by = byId("shading").value;
-    if (this.#shown[0] === fleet && this.#shown[1] === by) return;
-    this.#shown = [fleet, by];
+  show(market) {
+    const [{ plan, fleet, moves, money }, by] = [market, byId("shading").value];
+    if ([fleet, moves, by].every((each, n) => each === this.#shown[n])) return;
+    this.#shown = [fleet, moves, by];
     if (plan?.version !== this.#version) this.#lay(plan);
     // While a plan is being swapped, the supply may be by the other plan's zones.
     const supply = new Map(fleet.zones.map((zone) => [zone.id, zone]));
-    this.#zones = this.#shapes.map((shape) => ({ ...shape, ...(supply.get(shape.id) ?? UNKNOWN) }));
+    this.#zones = this.#shapes.map((shape) => ({ ...shape, ...(supply.get(shape.id) ?? UNKNOWN), gain: 0 }));
+    if (by === "value") this.#addGains(market);
+    this.#describe();
     const { fills, legend } = by === "none" ? {} : shade(this.#zones, by, money);
     this.#shapes.forEach(({ polygon }, n) => {
       const fillColor = fills?.[n];
@@ -57,7 +63,19 @@ export class Shading {
     }));
   }
 
-  #describe(zone) {
+  /** The plan's own values take no account of where the cars are now. The advice does, so the shading follows it. */
+  #addGains(market) {
+    for (const car of market.cars.values()) {
+      const move = market.adviceFor(car);
+      if (!move) continue;
+      const [from, to] = [zoneAt(this.#zones, car), this.#zones.find((zone) => zone.id === move.zone)];
+      if (from) from.gain -= move.gain;
+      if (to) to.gain += move.gain;
+    }
+  }
+
+  #describe() {
+    const zone = this.#pointer && zoneAt(this.#zones, this.#pointer);
     const expected = Number.isFinite(zone?.demand_per_hour) ? `, ${brief(zone.demand_per_hour)} riders an hour` : "";
     fill(byId("zone"), zone ? `Here: ${whole(zone.free)} free${expected}` : "Point at a zone for its figures");
   }

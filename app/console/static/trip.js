@@ -6,18 +6,14 @@ import { byId, confirmed, element, facts, fill, idText, link, pill } from "./dom
 import { duration, km, whole } from "./format.js";
 import { distanceKm, placeText } from "./geo.js";
 import { isOpen } from "./market.js";
-import { carOf, timing } from "./rows.js";
+import { arrivalS, carOf, silence, timing } from "./rows.js";
 import { timeline } from "./timeline.js";
 import { needs, tripStatus, why } from "./words.js";
-
-const COMING = ["offered", "next", "en_route"];
-const ETA_PAUSE_MS = 3000;
 
 export class TripPanel {
   #desk;
   #chooser;
   #id = null;
-  #eta = {};
 
   constructor(desk) {
     this.#desk = desk;
@@ -29,7 +25,7 @@ export class TripPanel {
     byId("assign").onclick = () => this.#chooser.open(this.#trip);
     byId("cancel").onclick = () => this.#cancel();
     byId("finish").onclick = () => this.#finish();
-    byId("again").onclick = () => desk.book(this.#trip);
+    byId("again").onclick = () => desk.book({ like: this.#trip });
   }
 
   get #trip() {
@@ -37,8 +33,8 @@ export class TripPanel {
   }
 
   open(id) {
+    if (id !== this.#id) byId("meter").value = "";
     this.#id = id;
-    this.#eta = {};
     this.#chooser.close();
     byId("trip-problem").hidden = true;
   }
@@ -56,8 +52,8 @@ export class TripPanel {
     byId("trip").classList.toggle("unknown", !trip);
     if (!trip)
       return fill(byId("trip-status"), this.#desk.isActing ? "…" : "This ride is not known. It may have been erased.");
-    if (COMING.includes(trip.phase)) this.#readEta(trip);
-    fill(byId("trip-status"), pill(tripStatus(trip)), element("span", "", timing(trip, market)));
+    const time = element("span", "", timing(trip, market));
+    fill(byId("trip-status"), pill(tripStatus(trip)), time, silence(trip, market));
     fill(byId("trip-facts"), this.#facts(trip, market));
     fill(byId("timeline"), ...timeline(trip, market));
     fill(byId("why").firstChild, trip.driver_id ? "Why this car?" : "Why no car?");
@@ -78,13 +74,12 @@ export class TripPanel {
 
   #facts(trip, market) {
     const { pickup, dropoff } = trip;
-    const heardAt = trip.phase && market.cars.get(trip.driver_id)?.last_heard_at;
-    const isSilent = heardAt && market.secondsSince(heardAt) > market.fleet.silent_after_s;
-    const hasEta = COMING.includes(trip.phase) && this.#eta.car === trip.driver_id && this.#eta.s !== null;
+    const heardAt = silence(trip, market) && market.cars.get(trip.driver_id).last_heard_at;
+    const thereS = arrivalS(trip, market);
     return facts({
       [trip.driver_id ? "Car" : "Kept for"]: carOf(trip) && link("car", carOf(trip)),
-      "Arrives in": hasEta ? duration(this.#eta.s) : null,
-      "Car last heard": isSilent ? element("span", "problem", `${duration(market.secondsSince(heardAt))} ago`) : null,
+      "Arrives in": thereS && duration(thereS - market.now),
+      "Car last heard": heardAt && element("span", "problem", `${duration(market.secondsSince(heardAt))} ago`),
       "Booked for": trip.pickup_at && market.when(trip.pickup_at),
       "Waits until": trip.answer_by && market.when(trip.answer_by),
       Needs: needs(trip),
@@ -95,51 +90,36 @@ export class TripPanel {
     });
   }
 
-  /** It follows the car's reports, which make no events. */
-  async #readEta({ request_id: id }) {
-    if (performance.now() < this.#eta.nextMs) return;
-    const eta = Object.assign(this.#eta, { nextMs: performance.now() + ETA_PAUSE_MS });
-    const read = await call(path`trips/${id}`).catch(() => null);
-    Object.assign(eta, { car: read?.driver_id, s: read?.arrives_in_s });
-    this.#desk.draw();
-  }
-
   #closeChooser() {
     this.#chooser.close();
     byId("trip").focus();
   }
 
   #send(id, action, body) {
-    return this.#desk.act(byId("trip-problem"), async () => {
+    return this.#desk.act(async () => {
       await call(path`trips/${id}/${action}`, body);
-      await this.#desk.follower.fetchTrip(id);
+      await this.#desk.follower.fetchTrips(id);
     });
-  }
-
-  /** A second press while an action is in hand is dropped. What was confirmed waits for its turn instead. */
-  async #sendConfirmed(question, ...what) {
-    if (!(await confirmed(...question))) return;
-    while (this.#desk.isActing) await this.#desk.idle;
-    this.#send(...what);
   }
 
   async #assign(car) {
     const id = this.#id;
-    if ((await this.#send(id, "assign", { driver_id: car })) && id === this.#id) this.#closeChooser();
+    if ((await this.#send(id, "assign", { driver_id: car })) && this.#desk.isShowing("trip", id)) this.#closeChooser();
   }
 
-  #cancel() {
+  async #cancel() {
     const { request_id: id, driver_id: car, phase } = this.#trip;
     const text = car ? [phase === "on_board" ? "The rider is on board. " : "", idText(car), " will be let go."] : [];
     const title = ["Cancel ride ", idText(id), "?"];
-    this.#sendConfirmed([title, [...text, " This cannot be undone."], "Cancel the ride"], id, "cancel", {});
+    if (await confirmed(title, [...text, " This cannot be undone."], "Cancel the ride")) this.#send(id, "cancel", {});
   }
 
-  #finish() {
+  async #finish() {
     const { request_id: id, driver_id: car, fare } = this.#trip;
-    const text = ["This frees ", idText(car), `, and counts a fare of ${this.#desk.market.money.exact(fare)}.`];
-    const title = ["Finish ride ", idText(id), "?"];
-    this.#sendConfirmed([title, text, "Finish the ride"], id, "complete", { driver_id: car });
+    const [title, meter] = [["Finish ride ", idText(id), "?"], byId("meter")];
+    meter.placeholder = `${this.#desk.market.money.exact(fare)}, as booked`;
+    if (!(await confirmed(title, ["This frees ", idText(car), "."], "Finish the ride", meter))) return;
+    this.#send(id, "complete", { driver_id: car, fare: meter.value ? meter.valueAsNumber : undefined });
   }
 }
 

@@ -1,6 +1,7 @@
 // The service's states and codes, in a dispatcher's words. A status is a word and the tone that it is shown in.
 
-import { counted, seconds } from "./format.js";
+import { counted, km } from "./format.js";
+import { compassPoint, distanceKm } from "./geo.js";
 
 const TRIP_STATUSES = {
   booked: ["Booked", "quiet"],
@@ -22,12 +23,37 @@ export function tripStatus(trip) {
   return trip.ended_by === "no_show" ? ["No-show", "quiet"] : TRIP_STATUSES[trip.phase ?? trip.state];
 }
 
+export const NO_SIGNAL = ["No signal", "lost"];
+
 export function carStatus(car, market) {
+  if (market.isSilent(car)) return NO_SIGNAL;
   if (car.state === "busy") return [car.leaving ? "Last job" : "On a job", "busy"];
   if (car.state === "free") return [car.move ? "Cruising" : "Free", "free"];
-  const fellSilent = seconds(car.since) - seconds(car.last_heard_at) >= market.fleet.silent_after_s - 1;
-  return car.available && fellSilent ? ["No signal", "lost"] : ["Off duty", "quiet"];
+  return car.available && market.putOnDuty.has(car.driver_id) ? ["Awaiting signal", "waiting"] : ["Off duty", "quiet"];
 }
+
+export const heading = (move, car) => `${km(distanceKm(move, car))} ${compassPoint(move, car)}`;
+
+const DESK_WORDS = {
+  Driver: "Car",
+  "No driver": "No car",
+  trip: "ride",
+  request: "ride",
+  offline: "off duty",
+  busy: "on a job",
+  en_route: "on the way",
+  on_board: "under way",
+  "unmatched, not assigned": "over, with no car found",
+  "expired, not assigned": "over, and was never finished",
+  "completed, not assigned": "finished already",
+  "cancelled, not assigned": "cancelled already",
+  "this call": "that",
+  "Input should": "It should",
+};
+const QUOTED_OR_API_WORD = new RegExp(`('.*?'|".*?")|\\b(${Object.keys(DESK_WORDS).join("|")})\\b`, "g");
+
+/** A message of the service's, less the words of its API. What it quotes is somebody's id, and stays. */
+export const plainly = (message) => message.replace(QUOTED_OR_API_WORD, (word, quoted) => quoted ?? DESK_WORDS[word]);
 
 /** What a rider asks of a car, or null if it is nothing special. */
 export const needs = ({ seats, requires }) =>

@@ -48,13 +48,13 @@ const SHADINGS = {
     measure: (zone) => (zone.demand_per_hour === null ? null : zone.demand_per_hour / zone.ownKm2),
   },
   value: {
-    title: "for one more car",
+    title: "move out · move in",
     colours: [
       [128, 56, 66],
       [19, 25, 40],
       [34, 80, 156],
     ],
-    measure: (zone) => zone.value,
+    measure: (zone) => zone.gain,
     isSigned: true,
   },
   free: {
