@@ -68,6 +68,10 @@ def test_a_form_that_is_changed_after_a_lost_answer_shows_the_first_ride(page, s
     assert street.driver("two", "state") == "free"
     type_keys(page, "n")
     expect(field(page, "Seats")).to_have_value("2")
+    street.step(ride, "cancel")
+    expect(page.locator("#notice")).to_contain_text("Cancelled")
+    press(page, "Put away")
+    expect(page.locator("#notice")).to_be_hidden()
 
 
 def test_a_slow_answer_takes_neither_the_typing_nor_the_panel_and_is_still_told(page, street):

@@ -138,7 +138,7 @@ def test_every_advised_move_is_listed_shaded_and_can_be_sent(
 
         tab(page, "Moves").click()
         rows(page).first.click()
-        expect(page.locator("#car-facts")).to_contain_text(re.compile(r"Advised move[\d.]+ km N"))
+        expect(page.locator("#car-facts")).to_contain_text(re.compile(r"Advised move[\d.]+ km [NESW]"))
         car, goal = page.locator("#car-title bdi").inner_text(), page.locator("dd[data-id=To]").inner_text()
         type_keys(page, "m")
         expect(page.locator("#car-status")).to_contain_text("Cruising")

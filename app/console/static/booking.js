@@ -11,6 +11,7 @@ const QUOTE_MS = 3000;
 const LETTERS = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"; // None that is read aloud or by eye as another.
 
 const newId = () => `desk-${[...crypto.getRandomValues(new Uint8Array(7))].map((n) => LETTERS[n % 31]).join("")}`;
+const mention = (id, { trips }) => [link("trip", id), " ", trips.has(id) ? pill(tripStatus(trips.get(id))) : null];
 
 export class Booking {
   #desk;
@@ -86,10 +87,9 @@ export class Booking {
   show() {
     const { market, isActing } = this.#desk;
     // Events tell of a booking whose answer was lost.
-    const trip = !isActing && market.trips.get(this.#fields.request_id.value.trim());
-    const booked = trip ? ["Already booked: ", link("trip", trip.request_id), " ", pill(tripStatus(trip))] : [];
-    say(byId("booked"), ...booked);
-    byId("quote").hidden = Boolean(trip);
+    const id = this.#fields.request_id.value.trim();
+    const isBooked = (byId("quote").hidden = !isActing && market.trips.has(id));
+    say(byId("booked"), ...(isBooked ? ["Already booked: ", ...mention(id, market)] : []));
     if (performance.now() >= this.#quoteAtMs) this.#quote();
   }
 
@@ -183,7 +183,7 @@ export class Booking {
   /** An answer may be slow. It takes nothing that was typed meanwhile, nor the panel that the dispatcher went to. */
   #finish(sent, isAsSent) {
     const [desk, id, present] = [this.#desk, sent.request_id, this.#body()];
-    const [trip, isUntouched] = [desk.market.trips.get(id), JSON.stringify(present) === JSON.stringify(sent)];
+    const isUntouched = JSON.stringify(present) === JSON.stringify(sent);
     if (desk.isShowing("trip", id) && present.request_id !== id) return; // It answers a second press.
     if (isAsSent && isUntouched) this.#start();
     else if (present.request_id === id) this.#fields.request_id.value = newId();
@@ -191,6 +191,6 @@ export class Booking {
     if (isWatched) desk.open("trip", id, { focus: document.activeElement !== byId("search") });
     const lacks = !isAsSent || (!isUntouched && present.request_id === id);
     const more = lacks ? " It was booked without the later changes, which are still in the form under New ride." : "";
-    if (lacks || !isWatched) desk.tell(link("trip", id), " ", trip && pill(tripStatus(trip)), more);
+    if (lacks || !isWatched) desk.notice = () => [...mention(id, desk.market), more];
   }
 }

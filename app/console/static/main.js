@@ -28,6 +28,8 @@ class Desk {
     () => this.#drawSoon(),
     (error) => this.#showConnection(error),
   );
+  /** Gives the outcome of something that is no longer open, which stays over the map until it is put away. */
+  notice = null;
   #panels = { trip: new TripPanel(this), car: new CarPanel(this), booking: new Booking(this) };
   #lists = new Lists(this);
   #map = new FleetMap(this);
@@ -46,7 +48,7 @@ class Desk {
       const { kind, id } = target.closest(".link")?.dataset ?? {};
       if (kind) this.open(kind, id);
       if (target.closest(".panel .close")) this.#close();
-      if (target.closest("#notice button")) byId("notice").hidden = true;
+      if (target.closest("#notice button")) [this.notice, byId("notice").hidden] = [null, true];
     };
     // The second click of a double one would press whatever the first has brought under the pointer.
     const once = (event) => {
@@ -120,7 +122,7 @@ class Desk {
       const isUnsure = error.status === 0 || error.status >= 500;
       const words = isUnsure ? `${causeOf(error)} It may have been done; it is safe to try again.` : inWords(error);
       if (this.isShowing(kind, id)) say(byId(`${kind}-problem`), words);
-      else this.tell(id ? link(kind, id) : "New ride", `: ${words}`);
+      else this.notice = () => [id ? link(kind, id) : "New ride", `: ${words}`];
       return false;
     } finally {
       if (this.#actions.get(subject) === turn) this.#actions.delete(subject);
@@ -128,16 +130,12 @@ class Desk {
     }
   }
 
-  /** Give the outcome of something that is no longer open. It stays over the map until it is put away. */
-  tell(...parts) {
-    fill(byId("notice").firstElementChild, ...parts);
-    byId("notice").hidden = false;
-  }
-
   /** The parts that a click or a key can change. */
   draw() {
     if (!this.market.fleet) return;
     byId("side").ariaBusy = this.isActing;
+    byId("notice").hidden = !this.notice;
+    fill(byId("notice").firstElementChild, ...(this.notice?.() ?? []));
     this.#lists.show();
     this.#panels[this.#shown.kind]?.show();
     this.#map.show(this.#ride());
