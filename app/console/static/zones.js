@@ -48,7 +48,7 @@ const SHADINGS = {
     measure: (zone) => (zone.demand_per_hour === null ? null : zone.demand_per_hour / zone.ownKm2),
   },
   value: {
-    title: "move out · move in",
+    title: "move out · in",
     colours: [
       [128, 56, 66],
       [19, 25, 40],
