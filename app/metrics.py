@@ -23,7 +23,9 @@ from prometheus_client.multiprocess import MultiProcessCollector
 
 from app.store.health import Condition
 from app.supervisor import SharedNumber
-from dispatch_core.fleet.protocol import Census, Decision, FixFault, Trip
+from dispatch_core.fleet.driver import FixFault
+from dispatch_core.fleet.totals import Overview
+from dispatch_core.fleet.trip import Decision, Trip
 from dispatch_core.plan import Plan
 from dispatch_core.policies.plan_warnings import WarningKind
 
@@ -123,7 +125,7 @@ class WorkerMetrics:
         if step == "accept" and trip.accepted_at is not None:
             self._accept.observe(trip.accepted_at - decision.at)
         # A booking's car may take its time.
-        if came and trip.at_pickup_at is not None and trip.wishes.pickup_at is None:
+        if came and trip.at_pickup_at is not None and trip.needs.pickup_at is None:
             self._eta_error.observe(trip.at_pickup_at - decision.at - (decision.pickup_eta_s or 0))
 
     def measured(self, trip: Trip) -> None:
@@ -141,14 +143,14 @@ class WorkerMetrics:
     def render(
         self,
         plan: Plan | None,
-        census: Census | None,
+        overview: Overview | None,
         redis: Condition | None,
         wall_time: float,
         warned: Collection[str] = (),
     ) -> bytes:
         """The text of a scrape. Without its condition, Redis is taken to be down."""
         workers = MultiProcessCollector(None) if _SHARED_FOLDER in os.environ else self._registry  # type: ignore[no-untyped-call]
-        families = [*workers.collect(), *_redis_families(redis), *market_families(plan, census, wall_time)]
+        families = [*workers.collect(), *_redis_families(redis), *market_families(plan, overview, wall_time)]
         return generate_latest(_Families([*families, _plan_warnings(warned), _exits(self.exits)]))
 
 
@@ -180,23 +182,23 @@ def _plan_warnings(warned: Collection[str]) -> Metric:
     return family
 
 
-def market_families(plan: Plan | None, census: Census | None, wall_time: float) -> Iterator[Metric]:
+def market_families(plan: Plan | None, overview: Overview | None, wall_time: float) -> Iterator[Metric]:
     yield _gauge("plan_active", "Whether a plan is being followed.", plan is not None)
     if plan:
         # By the wall clock even in a replay, since that is the clock that plans are made by.
         yield _gauge("plan_age_seconds", "Time since the plan was made.", max(wall_time - plan.created_at, 0))
-        tuning = plan.tuning_at(census.now if census else wall_time)
+        tuning = plan.tuning_at(overview.now if overview else wall_time)
         yield _gauge("plan_gamma", "The plan's attenuation today.", tuning.gamma)
         yield _gauge("plan_solve_seconds", "Time that solving and calibrating took.", plan.solve_s)
         yield _gauge("plan_zones", "Zones in the plan.", len(plan.zones))
-    if census is None:
+    if overview is None:
         return
     drivers = GaugeMetricFamily("redispatch_drivers", "Drivers by state.", labels=["state"])
-    for driver_state, count in census.by_state.items():
+    for driver_state, count in overview.by_state.items():
         drivers.add_metric([driver_state], count)
     yield drivers
 
-    totals, deferred = census.totals, census.deferred
+    totals, deferred = overview.totals, overview.deferred
     ended = CounterMetricFamily("redispatch_market_trips_ended", "Trips by how they ended.", labels=["state"])
     for state in ("completed", "cancelled", "expired"):
         ended.add_metric([state], getattr(totals, state))
@@ -219,12 +221,12 @@ def market_families(plan: Plan | None, census: Census | None, wall_time: float) 
     yield waits
     yield _counter("market_wait_seconds", "Time that they waited for it.", deferred.waited_ms / 1000)
     yield _counter("market_wait_pickup_seconds", "Expected pickup time of the matched.", deferred.pickup_s)
-    yield _gauge("waiting_riders", "Riders who are waiting for an answer.", census.waiting)
-    yield _gauge("bookings_at_risk", "Bookings that are due a car and have none.", census.at_risk)
-    yield _gauge("overdue_trips", "Trips that should have ended a while ago.", census.overdue)
-    yield _gauge("matcher_lag_seconds", "How long the matcher's oldest work has been due.", census.behind_s)
-    yield _gauge("market_time_seconds", "The market's clock.", census.now)
-    if plan and (moment := plan.moment(census.now)):
+    yield _gauge("waiting_riders", "Riders who are waiting for an answer.", overview.waiting)
+    yield _gauge("bookings_at_risk", "Bookings that are due a car and have none.", overview.at_risk)
+    yield _gauge("overdue_trips", "Trips that should have ended a while ago.", overview.overdue)
+    yield _gauge("matcher_lag_seconds", "How long the matcher's oldest work has been due.", overview.behind_s)
+    yield _gauge("market_time_seconds", "The market's clock.", overview.now)
+    if plan and (moment := plan.moment(overview.now)):
         day, slot, _ = moment
         demand, profit = day.demand[slot].sum() / plan.slot_s, day.expected_profit[slot] / plan.slot_s
         yield _gauge("forecast_requests_per_second", "The demand that the plan forecasts now.", demand)

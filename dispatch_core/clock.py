@@ -55,6 +55,11 @@ class ServiceClock:
         return datetime.combine(date_of(day), time(self.day_start_hour), self.timezone).timestamp()
 
 
+def whole(seconds: float) -> int:
+    """To the nearest second, with a half rounded up."""
+    return int(seconds + 0.5)
+
+
 def date_of(day: int) -> date:
     """The date on which a service day begins."""
     return _EPOCH + timedelta(days=day)

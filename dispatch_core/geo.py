@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from dispatch_core.arrays import Floats, Ints
 
 EARTH_RADIUS_M = 6372797.560856
-"""The radius that Redis uses, so that both fleets measure alike."""
+"""Stored trips and plans were measured with this radius."""
 
 KM_PER_DEGREE = 111.2
 """Of latitude, for flat geometry within a city."""
 
 MAX_LATITUDE = 85.0
-"""Redis cannot index places nearer to the poles."""
+"""The grid that `snap` uses ends here, as web maps do."""
 
 CELL_RESOLUTION = 8
 """H3 cells about 900 m across. Stored state and plans are keyed by them."""
@@ -37,6 +37,11 @@ def cells_of(lat: Floats, lon: Floats) -> Ints:
 def centre_of(cell: int) -> tuple[float, float]:
     """The latitude and longitude of a cell's centre."""
     return h3.cell_to_latlng(cell)  # type: ignore[no-any-return]
+
+
+def blurred(lat: float, lon: float) -> tuple[float, float]:
+    """The centre of the cell, about 130 m across, that holds a point."""
+    return centre_of(h3.latlng_to_cell(lat, lon, 10))
 
 
 def distance_km(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
@@ -65,8 +70,26 @@ def to_xyz(lat: float, lon: float) -> tuple[float, float, float]:
     )
 
 
+def along(lat1: float, lon1: float, lat2: float, lon2: float, share: float) -> tuple[float, float]:
+    """The point that lies some share of the way along the great circle. The simulator compiles this."""
+    north1, east1, north2, east2 = (
+        math.radians(lat1),
+        math.radians(lon1),
+        math.radians(lat2),
+        math.radians(lon2),
+    )
+    x1, y1, z1 = math.cos(north1) * math.cos(east1), math.cos(north1) * math.sin(east1), math.sin(north1)
+    x2, y2, z2 = math.cos(north2) * math.cos(east2), math.cos(north2) * math.sin(east2), math.sin(north2)
+    angle = 2 * math.asin(min(math.sqrt((x2 - x1) ** 2 + (y2 - y1) ** 2 + (z2 - z1) ** 2) / 2, 1.0))
+    if share <= 0 or share >= 1 or angle == 0:
+        return (lat1, lon1) if share <= 0 else (lat2, lon2)
+    first, second = math.sin((1 - share) * angle), math.sin(share * angle)
+    x, y, z = first * x1 + second * x2, first * y1 + second * y2, first * z1 + second * z2
+    return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+
+
 def snap(lat: float, lon: float) -> tuple[float, float]:
-    """Where Redis holds a point to be: the middle of its geohash square, under half a metre away."""
+    """The middle of a point's geohash square, under half a metre away. Cars in one square are on one spot."""
     row = math.floor((lat + _GEOHASH_LATITUDE) / (2 * _GEOHASH_LATITUDE) * _GEOHASH_STEPS)
     column = min(math.floor((lon + 180) / 360 * _GEOHASH_STEPS), _GEOHASH_STEPS - 1)
     return (
@@ -85,5 +108,5 @@ def snapped_xyz(lat: Floats, lon: Floats) -> Floats:
 
 
 def snapped_km(here: tuple[float, float], there: tuple[float, float]) -> float:
-    """The great-circle distance between two points, each where Redis holds it to be."""
+    """The great-circle distance between two points, each of them snapped."""
     return distance_km(*snap(*here), *snap(*there))

@@ -21,6 +21,8 @@ OccupationKind: TypeAlias = Literal["empirical", "normal", "power-law"]
 MAX_DRIVERS = 1_000_000
 MAX_REACH_KM = 15.0
 MAX_WAIT_S = 3600
+_OVERDUE_NOTICE_S = 900
+_BOOKING_MARGIN_S = 60
 
 
 class Tariff(NamedTuple):
@@ -211,9 +213,13 @@ class Market(BaseModel):
         return self.model_copy(update=tariff and tariff._asdict())
 
     @property
-    def counted_wait_s(self) -> float:
-        """The most of a wait that counts toward `max_pickup_s`, so that a long one leaves some reach."""
-        return self.max_pickup_s / 2
+    def overdue_notice_s(self) -> float:
+        """A trip is overdue this long after its expected end."""
+        return min(_OVERDUE_NOTICE_S, self.overdue_after_s)
+
+    def sought_from(self, pickup_at: float) -> float:
+        """When a booking is due a car: a little before the longest pickup would have to begin."""
+        return pickup_at - (self.max_pickup_s + _BOOKING_MARGIN_S)
 
     def require_timezone(self) -> ZoneInfo:
         """The time zone, for work that cannot do without one."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from app.store.events import events_after, latest_event_id
 from app.store.link import Link
-from dispatch_core.fleet.protocol import Event
+from dispatch_core.fleet.totals import Event
 
 _PAGE = 200
 _POLL_S = 0.05

@@ -1,7 +1,6 @@
 """What one serving process holds: its links to Redis, and its copy of the active plan."""
 
 import asyncio
-import math
 import time
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -16,11 +15,9 @@ from app.metrics import WorkerMetrics
 from app.settings import Settings
 from app.store.errors import StoreError
 from app.store.events import note_event_limit
-from app.store.fleet import RedisFleet
-from app.store.following import Follower
+from app.store.fleet.fleet import Fleet
 from app.store.link import Link
 from dispatch_core.plan import Plan
-from dispatch_core.policies.dispatcher import Dispatcher
 
 _REFRESH_S = 0.25
 
@@ -29,26 +26,21 @@ class Worker:
     def __init__(self, settings: Settings, url: str) -> None:
         self.market, self.settings = settings
         self.link = Link(url, self.market.name, self.settings)
-        self.fleet = RedisFleet(self.link, self.market, self.settings)
-        self.follower = Follower(self.link, self.market)
+        self.fleet = Fleet(self.link, self.market, self.settings)
         self.feed = Feed(Link(url, self.market.name, self.settings), self.settings.event_limit)
         self.keyring = Keyring(self.settings)
         self.metrics = WorkerMetrics()
-        self._skew_s, self._latest = 0.0, math.inf
+        self._skew_s = 0.0
         self.watch = RedisWatch(self.link, self.settings)
         self.plan_watch = PlanWatch(self.link, self.market)
 
     @property
-    def dispatcher(self) -> Dispatcher:
-        return self.follower.dispatcher
-
-    @property
     def plan(self) -> Plan | None:
-        return self.follower.dispatcher.plan
+        return self.fleet.dispatcher.plan
 
     @property
     def plan_version(self) -> str | None:
-        return self.follower.plan_version
+        return self.plan.version if self.plan else None
 
     def instant(self, given: float | datetime | None) -> float | None:
         """A call's own time in epoch seconds, if it has one and may."""
@@ -65,32 +57,21 @@ class Worker:
 
     async def now(self, at: float | None) -> float:
         """The market's time. Live, that takes no trip to Redis; in a replay any worker may have moved it."""
-        if not self.follower.has_looked:
+        if not self.fleet.active_plan.has_looked:
             await self.refresh()  # Redis was down at the start, and there may be a plan to follow.
-        if not self.settings.replay:
-            return time.time() + self._skew_s
-        self._latest = await self.fleet.now(at)
-        return self._latest
-
-    async def time_to_ask(self, at: float | None) -> float:
-        """`now`, for a call that will itself move the clock: a replay in order costs no extra round trip."""
-        if at is None or at < self._latest:
-            return await self.now(at)
-        self._latest = at
-        return at
+        return await self.fleet.now(at) if self.settings.replay else time.time() + self._skew_s
 
     async def refresh(self) -> None:
         """Pick up Redis's time, and a new plan."""
         now = await self.fleet.now(None)
         # Less than a second is as likely the reply's delay as a difference of clocks.
         self._skew_s = round(now - time.time())
-        for version, plan in (await self.follower.refresh()).items():
+        for version, plan in (await self.fleet.follow_plan()).items():
             if isinstance(plan, Plan):
                 self._note_adoption(plan)
             else:
                 self.metrics.refused_plans.inc()
                 logger.error("plan_refused", extra={"fields": {"plan_version": version, "detail": str(plan)}})
-        self._latest = now
         await note_event_limit(self.link, self.settings.event_limit)
 
     async def keep_up(self) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple, TextIO
 from app.store.link import Link
 from app.store.record import recorded_trips
 from dispatch_core.clock import DAY_S
-from dispatch_core.fleet.protocol import Trip
+from dispatch_core.fleet.trip import Trip
 from dispatch_core.market import Market
 
 _HEADER = (
@@ -55,7 +55,7 @@ async def write_record(
 
 def wanted_at(trip: Trip) -> float:
     """When the rider wanted a car."""
-    return trip.wishes.pickup_at or trip.request.at
+    return trip.needs.pickup_at or trip.request.at
 
 
 def is_demand(trip: Trip) -> bool:
@@ -68,9 +68,10 @@ def _row(trip: Trip, market: Market) -> list[object]:
     served = trip.state not in ("unmatched", "cancelled", "waiting")
     duration_s = None
     # An end by timed release counts too: it is how long the driver was held, and such a fleet has no other.
-    if trip.state == "completed" and trip.ended_at is not None and decision.pickup_eta_s is not None:
+    # A ride with via stops is given no time, which would teach the plan that its two ends are far apart.
+    if trip.state == "completed" and trip.ended_at and decision.pickup_eta_s is not None and not request.via:
         began_at = trip.picked_up_at or max(trip.arrived_at or _expected_at_pickup(trip), wanted_at(trip))
-        ride_s = round(trip.ended_at - began_at - decision.home_km * market.empty_s_per_km)
+        ride_s = round(trip.ended_at - began_at - (trip.return_s or decision.home_km * market.empty_s_per_km))
         # An impossible time would get the row dropped when read back, and with it a true request.
         duration_s = ride_s if max(market.min_trip_s, 1) <= ride_s <= market.max_trip_s else None
     return [
@@ -97,7 +98,7 @@ def _expected_at_pickup(trip: Trip) -> float:
 
 def _approach(trip: Trip) -> tuple[float | None, ...]:
     """Where the car set off and how long it took, if its driver said. A booking's car may take its time."""
-    if trip.start is None or trip.set_off_at is None or trip.at_pickup_at is None or trip.wishes.pickup_at:
+    if trip.start is None or trip.set_off_at is None or trip.at_pickup_at is None or trip.needs.pickup_at:
         return None, None, None
     return *trip.start, round(trip.at_pickup_at - trip.set_off_at)
 

@@ -10,7 +10,7 @@ from app.supervisor import Heartbeat
 _LEAST_TIMEOUT_S = 2.0  # It blocks in Redis on purpose, and no rider's call waits on its answer.
 _STEP_S = 8.0
 """How long a step may take, beyond a wait for Redis, before the matcher counts as frozen."""
-_REPLAY_STEP_S = 120.0  # In a replay a step waits for its round, which may first have to be compiled.
+_REPLAY_STEP_S = 120.0  # In a replay a step waits for its round.
 
 
 def run_matcher(settings: Settings, url: str, heartbeat: Heartbeat) -> None:

@@ -1,6 +1,5 @@
 """Where the simulated cars are, and their telling the service."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,8 +10,8 @@ from app.replay.agenda import Agenda, Moment, Part, Turn
 from app.replay.calls import Call, on_driver
 from app.replay.tally import Tally
 from dispatch_core.clock import HOUR_S, SATURDAY
-from dispatch_core.fleet.protocol import Point
-from dispatch_core.geo import cell_of, snapped_km
+from dispatch_core.fleet.ask import Point
+from dispatch_core.geo import along, cell_of, snapped_km
 from dispatch_core.market import Market
 from dispatch_core.simulation.world import World
 
@@ -38,13 +37,11 @@ class Car:
     heard_at: int = 0
 
     def place_at(self, now: int) -> Point:
-        """It drives in a straight line, at an even pace."""
+        """It drives along the great circle, at an even pace."""
         if self.leg is None:
             return self.place
-        (lat, lon), (goal, set_off_at, ends_at, _) = self.place, self.leg
-        share = min(max((now - set_off_at) / max(ends_at - set_off_at, 1), 0), 1)
-        east = math.remainder(goal[1] - lon, 360)
-        return lat + share * (goal[0] - lat), math.remainder(lon + share * east, 360)
+        goal, set_off_at, ends_at, _ = self.leg
+        return along(*self.place, *goal, (now - set_off_at) / max(ends_at - set_off_at, 1))
 
 
 class Roads:

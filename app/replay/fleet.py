@@ -3,18 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from app.replay.agenda import Actor, Agenda, Moment, Part, Steps, Turn
 from app.replay.calls import on_driver, on_trip, seconds_of
 from app.replay.cars import Car, Roads, once
-from app.replay.habits import VAN_SEATS, Habits, is_among
 from app.replay.riders import Rider
 from app.replay.tally import Tally
 from dispatch_core.clock import HOUR_S
-from dispatch_core.fleet.protocol import Point
+from dispatch_core.fleet.ask import Point
+from dispatch_core.fleet.driver import reached_after_s
+from dispatch_core.fleet.limits import LATE_S, USUAL_SEATS
+from dispatch_core.geo import distance_km
 from dispatch_core.market import Market
 from dispatch_core.simulation.engine import QUARTER_S
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.simulation.world import IDLE_LIMIT_S, World, accepts, cruise_target
 
 DRIVER_PREFIX = "sim-"
@@ -39,7 +43,7 @@ class _Driver(Car):
 
 
 class SimulatedFleet:
-    """`listen` is called when an offer has just failed, to learn who has it now."""
+    """`listen` is called when a trip may just have gone to another driver, to learn who has it now."""
 
     def __init__(
         self,
@@ -148,8 +152,24 @@ class SimulatedFleet:
         return None
 
     def _answer_for_later(self, driver: _Driver, job: _Job) -> Part:
-        if not (yield from self._answer(driver, job)) and any(held is job for held in driver.jobs):
-            self._call_off(driver, job.request_id)
+        def is_next() -> bool:
+            return any(held is job for held in driver.jobs[1:])
+
+        if not (yield from self._answer(driver, job)):
+            if any(held is job for held in driver.jobs):
+                self._call_off(driver, job.request_id)
+        elif self._agenda.pace.speed is None:
+            # Once the car is late, its next rider may be given another in any second, and not only in a round.
+            reply = yield on_driver("GET", driver.name)
+            etas_s = [
+                stop["eta_s"]
+                for stop in reply.answer.get("stops", ())
+                if stop["request_id"] != job.request_id
+            ]
+            yield Moment(job.offered_at + max(etas_s, default=0) + LATE_S, Turn.REPORT)
+            while is_next():
+                self._listen()
+                yield Moment(self._agenda.now + 1, Turn.REPORT)
 
     def _ride(self, driver: _Driver, job: _Job, trip: dict[str, Any]) -> Part:
         roads, agenda, rider = self._roads, self._agenda, job.rider
@@ -158,6 +178,8 @@ class SimulatedFleet:
             driver.place = driver.told = pickup
             self._tally.empty_km += eta_s / self._market.empty_s_per_km
         home = driver.place if self._market.mode == "docked" and driver.number is not None else None
+        if rider:
+            rider.fetched = True
         yield from roads.drive(driver, pickup, eta_s)
         if not (yield from self._step(driver, job, "/arrive")):
             return
@@ -165,20 +187,33 @@ class SimulatedFleet:
             yield Moment(seconds_of(trip["pickup_at"]))
         if not (aboard := (yield from self._step(driver, job, "/pickup"))):
             return
+        *via, dropoff = route = [*map(_point, aboard["via"]), _point(aboard["dropoff"] or aboard["pickup"])]
+        *vias_km, trip_km = accumulate(
+            distance_km(*here, *there) for here, there in pairwise([pickup, *route])
+        )
         if rider and not rider.settled:
             rider.settled = True
-            self._tally.count_served(aboard["fare"], rider.road_km, agenda.now - rider.ready_at)
+            self._tally.count_served(
+                aboard["fare"], trip_km * self._market.road_factor, agenda.now - rider.ready_at
+            )
         if self._market.back_to_back and driver.number is not None and not self._is_on_duty(driver.number):
             yield from roads.leave(driver)  # Or next trips would follow one another past the shift's end.
 
-        dropoff = _point(aboard["dropoff"] or aboard["pickup"])
         home_s = roads.empty_s(dropoff, home) if home else 0
         if rider and not (self._timed or math.isnan(rider.duration_s)):
             ride_s = round(rider.duration_s)
         else:
             start = agenda.now if agenda.pace.stamped else seconds_of(aboard["picked_up_at"])
             ride_s = max(seconds_of(aboard["expected_free_at"]) - start - home_s, 0)
-        yield from roads.drive(driver, dropoff, ride_s, empty=False)
+        driven_s = 0
+        for index, (stop, km) in enumerate(zip(via, vias_km, strict=True)):
+            leg_s = reached_after_s(ride_s, km, trip_km) - driven_s
+            yield from roads.drive(driver, stop, leg_s, empty=False)
+            driven_s += leg_s
+            yield from self._step(driver, job, "/via", index=index)
+            if driver.jobs[1:]:
+                self._listen()
+        yield from roads.drive(driver, dropoff, ride_s - driven_s, empty=False)
         if home:
             yield from roads.drive(driver, home, home_s)
         driver.told = driver.place
@@ -220,10 +255,12 @@ class SimulatedFleet:
             yield Moment(int(due))
 
     def _come_online(self, driver: _Driver, number: int) -> None:
-        if is_among(number, self._habits.van_every) and not driver.online:
+        seats, attributes = self._habits.car(number)
+        if (seats, attributes) != (USUAL_SEATS, ()) and not driver.online:
             lat, lon = driver.place
-            van = on_driver("PUT", driver.name, lat=lat, lon=lon, seats=VAN_SEATS, attributes=["van"])
-            self._agenda.start(once(van))
+            self._agenda.start(
+                once(on_driver("PUT", driver.name, lat=lat, lon=lon, seats=seats, attributes=attributes))
+            )
         self._roads.report([driver])
 
     def _cruise(self, driver: _Driver, number: int) -> Part:

@@ -12,6 +12,7 @@ from dispatch_core.backtest.splits import by_day
 from dispatch_core.clock import DAY_S, HOUR_S, ServiceClock
 from dispatch_core.errors import SettingsError
 from dispatch_core.fleet.ask import Request
+from dispatch_core.fleet.trip import Needs
 from dispatch_core.trips.table import Trips
 
 
@@ -23,13 +24,18 @@ class Rider:
     row: int
     duration_s: float
     """NaN if unknown."""
-    road_km: float
-    ready_at: int
-    """The time of the request, or the one that was booked."""
+    needs: Needs
+    fetched: bool = False
+    """Whether a car is on its way to them."""
     heard_of: bool = False
     """Whether an event has told of them. The answer to the request may come later, and is then old news."""
     settled: bool = False
     """Aboard, or gone."""
+
+    @property
+    def ready_at(self) -> int:
+        """The time of the request, or the one that was booked."""
+        return int(self.needs.pickup_at or self.request.at)
 
 
 class RiderDay(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any
 from app.replay.agenda import Agenda, Moment, Pace, Part, Turn
 from app.replay.calls import MATCH, Call, Reply, on_trip
 from app.replay.fleet import SimulatedFleet
-from app.replay.habits import BOOKED_AHEAD_S, VAN_SEATS, Habits, is_among
 from app.replay.riders import Rider, RiderDay
 from app.replay.tally import Summary, Tally
 from dispatch_core.clock import HOUR_S
+from dispatch_core.fleet.limits import BOOKING_GRACE_S
 from dispatch_core.market import Market
-from dispatch_core.simulation.day import requests_of
+from dispatch_core.simulation.habits import Habits, report_s
 from dispatch_core.simulation.world import ADVICE_EVERY_S, World, give_up_s
 
 _MINUTE_S = 60
@@ -34,7 +34,9 @@ class Replay:
         tag: str = "",
     ) -> None:
         self._market, self._habits, self._id_prefix = market, habits, f"{tag}s{market.seed}-d"
-        self._has_timers = bool(market.max_wait_s or market.offer_timeout_s or market.back_to_back)
+        self._has_timers = bool(
+            market.max_wait_s or market.offer_timeout_s or market.back_to_back or habits.booking_every
+        )
         """Whether the service acts when no call asks it to."""
         self.tally, self._agenda = Tally(market), Agenda(pace, _EARLY_S if self._has_timers else 0)
         self.take, self.wake_at = self._agenda.take, self._agenda.wake_at
@@ -60,23 +62,23 @@ class Replay:
         return self.tally.summary()
 
     def _play(self, days: Iterable[RiderDay]) -> Part:
-        agenda, market = self._agenda, self._market
+        agenda = self._agenda
         for day, following in pairwise(chain(days, [None])):
             assert day
             yield Moment(day.first_at)
             self._begin_day(day.number)
-            requests = requests_of(day.trips, f"{self._id_prefix}{day.number}")
-            columns = (day.trips.duration_s.tolist(), day.trips.road_km(market).tolist())
-            for row, (request, duration_s, road_km) in enumerate(zip(requests, *columns, strict=True)):
-                yield Moment(at := int(request.at), Turn.ASK)
+            riders = self._habits.riders(day.trips, f"{self._id_prefix}{day.number}")
+            for row, ((request, needs), duration_s) in enumerate(
+                zip(riders, day.trips.duration_s.tolist(), strict=True)
+            ):
+                yield Moment(int(request.at), Turn.ASK)
                 agenda.keep_time()
-                ready_at = at + BOOKED_AHEAD_S * is_among(row, self._habits.booking_every)
-                agenda.start(self._ask(Rider(request, row, duration_s, road_km, ready_at)), Turn.ASK)
+                agenda.start(self._ask(Rider(request, row, duration_s, needs)), Turn.ASK)
             agenda.start(self._end_day(day.number, following.first_at if following else math.inf), Turn.ASK)
 
     def _end_day(self, day: int, next_day_at: float) -> Part:
-        """Once the last rider has an answer."""
-        while any(not (rider.settled or name in self._fleet.holders) for name, rider in self._riders.items()):
+        """Once the last rider has gone, or has a car on its way."""
+        while not all(rider.settled or rider.fetched for rider in self._riders.values()):
             yield Moment(self._agenda.now + 1, Turn.ASK)
             if self._day != day:
                 return
@@ -91,8 +93,8 @@ class Replay:
         listen_s = market.round_s if self._has_timers else _MINUTE_S
         routines: list[tuple[int, Callable[[], object]]] = [(listen_s, self._listen)]
         if market.release == "reported":
-            report_s = self._habits.report_every_s or (market.round_s if market.back_to_back else _MINUTE_S)
-            routines += [(report_s, fleet.report_moving)]
+            every_s = self._habits.report_every_s or report_s(market.round_s, market.back_to_back)
+            routines += [(every_s, fleet.report_moving)]
             routines += [(math.ceil(market.silent_after_s / 10), fleet.report_quiet)]
         if self._habits.advised:
             routines += [(ADVICE_EVERY_S, lambda: self._agenda.start(self._take_advice(), Turn.ADVISE))]
@@ -119,8 +121,15 @@ class Replay:
         elif not rider.heard_of:
             self._fleet.hear(request_id, reply.answer["driver_id"], rider)
 
-        if reply.answer.get("status") == "waiting":
-            yield Moment(at + math.ceil(market.max_wait_s))
+        # The service acts by itself when a booking is due a car, and when a wait runs out.
+        pickup_at = rider.needs.pickup_at
+        due_at = (
+            [market.sought_from(pickup_at), pickup_at + BOOKING_GRACE_S]
+            if pickup_at
+            else [at + market.max_wait_s]
+        )
+        for second in map(math.ceil, due_at if market.max_wait_s or pickup_at else ()):
+            yield Moment(second, Turn.REPORT)
             if not (rider.settled or request_id in self._fleet.holders):
                 self._listen()
         if not rider.settled:
@@ -139,8 +148,10 @@ class Replay:
             "pickup": {"lat": request.pickup_lat, "lon": request.pickup_lon},
             "dropoff": {"lat": request.dropoff_lat, "lon": request.dropoff_lon},
             "fare": request.fare,
-            "seats": VAN_SEATS if is_among(rider.row, self._habits.party_every) else None,
-            "pickup_at": rider.ready_at if rider.ready_at > request.at else None,
+            "via": [{"lat": lat, "lon": lon} for lat, lon in request.via] or None,
+            "seats": rider.needs.seats if rider.needs.seats > 1 else None,
+            "requires": rider.needs.requires or None,
+            "pickup_at": rider.needs.pickup_at and rider.ready_at,
         }
         return {name: value for name, value in body.items() if value is not None}
 

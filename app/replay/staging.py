@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from app.replay.agenda import Pace
 from app.replay.calls import seconds_of
-from app.replay.habits import Habits
 from app.replay.riders import RiderDay, Window, check_speed, days_of, weeks_to_pass
 from app.replay.schedule import Replay
 from app.replay.service import Service, ServiceError
@@ -16,6 +15,7 @@ from dispatch_core.clock import date_of
 from dispatch_core.market import Market
 from dispatch_core.planning.travel_times import learn_travel
 from dispatch_core.planning.zoning import zone_trips
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.simulation.world import World, world_of
 from dispatch_core.trips.table import Trips
 

@@ -17,6 +17,11 @@ from app.store.errors import (
 )
 
 _REFUSALS: tuple[tuple[str, type[StoreError], str], ...] = (
+    (
+        r"^FORMAT (.+)",
+        StoreSetupError,
+        r"the market's state has format version \1, which a later release wrote",
+    ),
     ("used memory > 'maxmemory'", StoreFullError, "it is full (OOM); raise its maxmemory"),
     ("against a read only replica", StoreReadOnlyError, "it is a replica, and takes no writes (READONLY)"),
     ("NOREPLICAS", StoreReadOnlyError, "it has too few replicas to take writes (NOREPLICAS)"),

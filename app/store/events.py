@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from msgpack import unpackb
 
-from app.store.codec import with_none
 from app.store.errors import StoreError
+from app.store.fleet.older import with_none
 from app.store.link import Link
 from dispatch_core.errors import RedispatchError
-from dispatch_core.fleet.protocol import Event
+from dispatch_core.fleet.totals import Event
 
 START = "0-0"
 """The id before a market's first event."""

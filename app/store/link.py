@@ -16,12 +16,13 @@ from redis.exceptions import NoScriptError, ResponseError
 
 from app.service_settings import ServiceSettings
 from app.store.address import Address
-from app.store.assembler import assemble
 from app.store.causes import explained
 from app.store.errors import StoreDeniedError, StoreError, StoreFullError, StoreSetupError
 
-FORMAT_VERSION = 2
-"""Of everything under a market's prefix."""
+FORMAT = "3"
+"""The version of everything under a market's prefix."""
+UPGRADING = "on its way to 3"
+KNOWN_FORMATS = ("1", "2", UPGRADING, FORMAT)
 
 Argument: TypeAlias = bytes | str | int
 _Call: TypeAlias = tuple[bytes, "asyncio.Future[Any]"]
@@ -51,6 +52,8 @@ class Link:
         self._pump: asyncio.Task[None] | None = None
         self._silent_ticks = 0
         self._replicas = 0
+        self.connections = 0
+        """How many have been made."""
 
     def call(self, *command: Argument) -> "asyncio.Future[Any]":
         """The reply to a command. Raises `StoreError`, or `NoScriptError` for a script that did not run."""
@@ -98,6 +101,7 @@ class Link:
         try:
             while True:
                 connection = await self.address.connect(self.prefix)
+                self.connections += 1
                 self._replicas = 0  # Another primary may have fewer, and waiting for too many times out.
                 try:
                     if not self._bare:
@@ -162,14 +166,9 @@ class Link:
                 raise StoreError(f"{confirmed} of {needed} replicas confirmed the write")
 
     async def _check(self, connection: AbstractConnection) -> None:
-        meta = self.prefix + b"meta"
-        (found,) = await _ask(connection, ("HGET", meta, "format"))
-        if found in (None, b"1"):
-            await _ask(connection, ("EVAL", assemble("upgrade", {}), 1, self.prefix, FORMAT_VERSION))
-        elif found != b"%d" % FORMAT_VERSION:
-            raise StoreSetupError(
-                f"the market's state has format version {found.decode()}; this release reads {FORMAT_VERSION}"
-            )
+        (found,) = await _ask(connection, ("HGET", self.prefix + b"meta", "format"))
+        if found and found.decode() not in KNOWN_FORMATS:
+            raise ResponseError(f"FORMAT {found.decode()}")  # As a script would say it.
         if self._settings.durable:
             try:
                 (config,) = await _ask(connection, ("CONFIG", "GET", "append*"))

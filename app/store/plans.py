@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import orjson
 
-from app.store.assembler import assemble
 from app.store.errors import SupersededError
 from app.store.link import Link, pairs
 from app.store.scripts import Script
@@ -34,7 +33,7 @@ class Activation(NamedTuple):
 
 class PlanStore:
     def __init__(self, link: Link) -> None:
-        self._link, self._publish = link, Script(assemble("publish", {}))
+        self._link, self._publish = link, Script.named("publish", {})
 
     async def publish(self, plan: Plan, *, after: Activation | None = None) -> None:
         """Store a plan and activate it. With `after`, only if that is still the last activation."""

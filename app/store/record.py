@@ -1,10 +1,10 @@
-"""Reading the record: the stream to which the scripts append every decision and every end of a trip."""
+"""Reading the record: the stream to which transactions append every decision and every end of a trip."""
 
 from collections.abc import AsyncIterator
 
-from app.store.codec import decode_trip
+from app.store.fleet.records import decode_trip
 from app.store.link import Link
-from dispatch_core.fleet.protocol import Trip
+from dispatch_core.fleet.trip import Trip
 
 _PAGE = 1000
 

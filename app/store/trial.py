@@ -1,4 +1,4 @@
-"""Reading a live trial from the totals that the scripts keep for each of its periods."""
+"""Reading a live trial from the totals that are kept for each of its periods."""
 
 import asyncio
 import time
@@ -25,7 +25,7 @@ async def read_trial(link: Link, market: Market) -> TrialResult | None:
     totals: dict[bytes, bytes] = {}
     async for found in link.scan(["HSCAN", link.prefix + b"trial:" + schedule.name.encode()], "COUNT", 1000):
         totals |= pairs(found)
-    # Not through a script, which would let drivers and trips expire by a command's own settings.
+    # Not through a transaction, which would let drivers and trips expire by a command's own settings.
     replayed_to = await link.call("HGET", link.prefix + b"meta", "clock")
     return await asyncio.to_thread(_result, schedule, totals, float(replayed_to or "-inf"))
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dispatch_core.fleet.ask_table import AskTable
-from dispatch_core.fleet.supply import NOBODY
+from dispatch_core.matching.ask_table import AskTable
+from dispatch_core.matching.rule import NOBODY
 from dispatch_core.plan import Plan
 from dispatch_core.rebalance import FleetView, advise
 from dispatch_core.simulation import engine
@@ -19,14 +19,15 @@ def play_advised(
     at, fleet, done = state.riders["at"].copy(), state.drivers, 0
     lat, lon, zone = (state.places[name].copy() for name in ("lat", "lon", "zone"))
     for now in range(at[0], at[-1], ADVICE_EVERY_S):
-        done = follow(state, table, done, now)
+        done = follow(state, done, now)
         engine.advance(state, now)
-        on_offer = state.supply.drivers["cell"] != NOBODY
+        on_offer = state.board.cars["on_duty"] & (fleet["row"] == NOBODY)
         free, away = np.flatnonzero(on_offer), ~on_offer
-        here, there = fleet["place"][free], fleet["place"][away]
+        here, next_row = fleet["place"][free], fleet["next_row"][away]
+        there = np.where(next_row == NOBODY, fleet["place"][away], state.riders["dropoff"][next_row])
         since, expected_at = fleet["free_since"][free].astype(float), fleet["expected_at"][away].astype(float)
         view = FleetView(lat[here], lon[here], zone[here], since, zone[there], expected_at)
         for move in advise(day.market, plan, now, view):
             engine.drive(state, free.item(move.driver), day.centre_of(move.zone), now)
-    follow(state, table, done, engine.NEVER)
+    follow(state, done, engine.NEVER)
     return state

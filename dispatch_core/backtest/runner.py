@@ -15,14 +15,15 @@ from dispatch_core.backtest.splits import by_day
 from dispatch_core.backtest.trial import PlayedTrial, play_trial
 from dispatch_core.clock import DAY_S, ServiceClock
 from dispatch_core.errors import SettingsError
-from dispatch_core.fleet.ask_table import AskTable, by_distance
 from dispatch_core.market import Market
+from dispatch_core.matching.ask_table import AskTable, by_distance
 from dispatch_core.plan import Plan
 from dispatch_core.planning.day_model import FOLLOW_THE_FLOW
 from dispatch_core.planning.planner import Planner
 from dispatch_core.policies.dispatcher import POLICIES, Dispatcher
-from dispatch_core.simulation.day import INSTANT, Day, Freedoms, requests_of
+from dispatch_core.simulation.day import INSTANT, Day, Freedoms
 from dispatch_core.simulation.engine import State
+from dispatch_core.simulation.habits import Habits, requests_of
 from dispatch_core.simulation.world import World
 from dispatch_core.trial.schedule import Schedule
 from dispatch_core.trips.table import Trips
@@ -94,7 +95,7 @@ def run_backtest(
     drawing = next((name for name in setup.policies if name in FOLLOW_THE_FLOW), market.policy)
     planner = Planner(train, market.model_copy(update={"policy": drawing}), say)
     market = planner.market
-    days = prepare_days(test, market, planner.world._replace(accept_rate=setup.accept_rate))
+    days = prepare_days(test, market, planner.world._replace(habits=Habits(setup.accept_rate)))
     weekdays = {clock.weekday(day.number) for day in days}
     plan_for = cache(partial(planner.plan, weekdays=weekdays))
     runs = setup.seeds or min(max(_RIDERS_PER_POLICY // len(test), 3), 10)

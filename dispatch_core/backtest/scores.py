@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 from dispatch_core.arrays import Floats
 from dispatch_core.clock import HOUR_S
 from dispatch_core.fleet.ask import Verdict
-from dispatch_core.fleet.ask_table import AskTable
-from dispatch_core.fleet.supply import NOBODY
+from dispatch_core.matching.ask_table import AskTable
+from dispatch_core.matching.rule import NOBODY
 from dispatch_core.planning.coverage import worst_tenth
 from dispatch_core.simulation.day import Day
 from dispatch_core.simulation.engine import QUARTER_S, State

@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatch_core.arrays import Records
 from dispatch_core.backtest.advised import play_advised
-from dispatch_core.fleet.supply import NOBODY
+from dispatch_core.matching.rule import NOBODY
 from dispatch_core.plan import Plan
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.simulation.day import Day, Freedoms

@@ -3,11 +3,17 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dispatch_core.arrays import Floats
+
+Point: TypeAlias = tuple[float, float]
+"""Latitude and longitude."""
+
+NOWHERE: Point = (0.0, 0.0)
+"""What a tracker sends when it has no fix."""
 
 
 class Request(NamedTuple):
@@ -22,18 +28,25 @@ class Request(NamedTuple):
     dropoff_lon: float | None
     """None if the rider has not said. The ride is then taken to be the usual one from there."""
     fare: float | None = None
+    via: tuple[Point, ...] = ()
+    """The stops between the pickup and the drop-off, in order."""
 
     @property
-    def pickup(self) -> tuple[float, float]:
+    def pickup(self) -> Point:
         return self.pickup_lat, self.pickup_lon
 
     @property
-    def dropoff(self) -> tuple[float, float] | None:
+    def dropoff(self) -> Point | None:
         return (
             None
             if self.dropoff_lat is None or self.dropoff_lon is None
             else (self.dropoff_lat, self.dropoff_lon)
         )
+
+    @property
+    def route(self) -> tuple[Point, ...]:
+        """Every stop. The pickup stands in for a drop-off that is unknown."""
+        return self.pickup, *self.via, self.dropoff or self.pickup
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +96,7 @@ class Terms(NamedTuple):
 
 
 NO_VALUES: Floats = np.zeros(0)
-NO_TERMS = Terms(0.0, 0.0, 0.0, NO_VALUES)
-"""Fills the place of absent terms in a fixed layout."""
+BY_DISTANCE = Terms(margin=0.0, cost_per_km=1.0, floor=-math.inf, values=NO_VALUES)
 
 
 class Ask(NamedTuple):
@@ -103,7 +115,8 @@ class Ask(NamedTuple):
     """The request's own, or the tariff's."""
     trip_s: float
     """The expected time from pickup to drop-off."""
-    dropoff_cell: int
+    trip_km: float
+    """The great-circle length from stop to stop. With no drop-off, it is the usual ride's."""
     first_step: str
     """What `decided_by` says when a first pool serves."""
     terms_step: str
@@ -113,15 +126,28 @@ class Ask(NamedTuple):
     policy: str = ""
     """The policy in force when the rider asked. Under a trial it changes with the period."""
 
-    def drive_s(self, cell: int, km: float) -> float:
-        """How long a driver in one of the area's cells takes to the pickup."""
-        return km * self.pickup_s_per_km * self.area.paces[self.area.cells.index(cell)]
-
 
 class Verdict(IntEnum):
-    """How a claim ended. The numbers are shared with the Lua script."""
+    """How a decision ended. The numbers are stored."""
 
     NOBODY_IN_REACH = 0
     REFUSED = 1
     FIRST_POOL = 2
     TERMS = 3
+    WAITING = 10
+    BOOKED = 11
+    CANCELLED = 12
+    NAMED = 13
+
+
+class Check(IntEnum):
+    """Why a car may not take a ride."""
+
+    PASSED = 0
+    SEATS = 1
+    ATTRIBUTES = 2
+    OFF_DUTY = 3
+    BUSY = 4
+    NOT_NAMED = 5
+    OUT_OF_REACH = 6
+    TURNED_DOWN = 7

@@ -1,9 +1,10 @@
-"""The life cycle of a trip, as one table. The scripts' checks, the 409s and the docs' diagram come from it.
+"""The life cycle of a trip, as one table. The calls' checks, the 409s and the docs' diagram come from it.
 
 A row whose state is also its next one leaves the state alone: the call is a repeat, or an amendment. A call
 with no row gets 409. `python -m dispatch_core.fleet.life_cycle` prints the diagram.
 """
 
+from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
 TripState: TypeAlias = Literal[
@@ -26,7 +27,7 @@ _COMING = "offered en_route arrived"
 _QUEUED = "offered_next next"
 _LIVE = f"booked waiting {_QUEUED} {_COMING} on_board"
 
-# `seeking` lasts only within one script: a trip enters it when it is new, is due, or has lost its driver.
+# `seeking` lasts only within one call: a trip enters it when it is new, is due, or has lost its driver.
 TRANSITIONS = (
     *_rows("book", "seeking", "booked"),
     *_rows("wait", "seeking", "waiting"),
@@ -45,6 +46,7 @@ TRANSITIONS = (
     *_rows("arrive", _COMING, "arrived"),
     *_rows("arrive", "on_board"),
     *_rows("pickup", f"{_COMING} on_board", "on_board"),
+    *_rows("via", f"{_COMING} on_board", "on_board"),
     *_rows("no_show", f"{_COMING} no_show", "no_show"),
     *_rows("complete", f"{_COMING} on_board completed", "completed"),
     *_rows("expire", "en_route arrived on_board", "expired"),
@@ -62,7 +64,6 @@ SHOWN_AS: dict[str, tuple[TripState, Phase | None]] = {
     "offered_next": ("assigned", "offered"),
     "next": ("assigned", "next"),
     "en_route": ("assigned", "en_route"),
-    "assigned": ("assigned", "en_route"),  # Its name in version 1 of the stored state.
     "arrived": ("assigned", "arrived"),
     "on_board": ("assigned", "on_board"),
     "completed": ("completed", None),
@@ -73,6 +74,7 @@ SHOWN_AS: dict[str, tuple[TripState, Phase | None]] = {
 """The `state` and `phase` that clients see for each state of the table."""
 
 
+@cache
 def moves_of(event: str) -> dict[str, str]:
     """The next state from each state in which an event may happen."""
     return {row.state: row.next_state for row in TRANSITIONS if row.event == event}

@@ -1,13 +1,16 @@
 """The calls that a fleet turns down."""
 
 from dispatch_core.errors import RedispatchError
-from dispatch_core.fleet.ask import Request
+from dispatch_core.fleet.ask import Check, Request
+from dispatch_core.fleet.driver import Driver
 from dispatch_core.fleet.life_cycle import moves_of
-from dispatch_core.fleet.protocol import Driver, Trip, Wishes
+from dispatch_core.fleet.trip import Needs, Trip
 
 
 class RefusalError(RedispatchError):
     """`field` names the part of the call that is at fault."""
+
+    status = 422
 
     def __init__(self, field: str, message: str) -> None:
         super().__init__(message)
@@ -17,9 +20,13 @@ class RefusalError(RedispatchError):
 class UnknownError(RefusalError):
     """The fleet knows no such driver or trip."""
 
+    status = 404
+
 
 class ConflictError(RefusalError):
     """The state of a driver or trip rules the call out."""
+
+    status = 409
 
 
 def no_driver(driver_id: str) -> UnknownError:
@@ -34,9 +41,12 @@ def not_free(driver: Driver) -> ConflictError:
     return ConflictError("driver_id", f"Driver {driver.driver_id!r} is {driver.state}, not free.")
 
 
-def unfit(driver: Driver, wishes: Wishes) -> ConflictError:
-    missing = [word for word in wishes.requires if word not in driver.attributes]
-    lack = f"lacks {missing[0]!r}" if missing else f"has {driver.seats} seats, not {wishes.seats}"
+def failed(check: int, driver: Driver, needs: Needs) -> ConflictError:
+    """Why a named driver cannot go."""
+    if check not in (Check.SEATS, Check.ATTRIBUTES):
+        return not_free(driver)
+    missing = [word for word in needs.requires if word not in driver.attributes]
+    lack = f"lacks {missing[0]!r}" if missing else f"has {driver.seats} seats, not {needs.seats}"
     return ConflictError("driver_id", f"Driver {driver.driver_id!r} {lack}.")
 
 
@@ -59,12 +69,14 @@ def ruled_out(trip: Trip, driver_id: str | None) -> ConflictError:
     return ConflictError("request_id", f"The trip is {trip.state}, not assigned.")
 
 
-def require_same(request: Request, wishes: Wishes, known: Trip) -> None:
+def require_same(request: Request, needs: Needs, known: Trip) -> None:
     """A repeat may come at another time, but must ask for the same ride."""
     if known.erased:
         raise ConflictError("request_id", "This id was used for a request that has been erased.")
+    if request.via != (known.asked or known.request).via:
+        raise ConflictError("request_id", "This id was used with other via stops.")
     if request[2:] != (known.asked or known.request)[2:]:
         raise ConflictError("request_id", "This id was used for another pickup, drop-off or fare.")
-    for field, now, before in zip(Wishes._fields, wishes, known.wishes, strict=True):
+    for field, now, before in zip(Needs._fields, needs, known.needs, strict=True):
         if now != before:
             raise ConflictError("request_id", f"This id was used with another value of {field}.")

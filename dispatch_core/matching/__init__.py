@@ -1,1 +1,1 @@
-"""A round: waiting riders, cars and the plan's prices in, pairs out. It keeps no state."""
+"""The one rule of dispatch: rides and cars in, who takes whom out. It is compiled, and keeps no state."""

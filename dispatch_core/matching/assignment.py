@@ -1,143 +1,59 @@
-"""The pairs of riders and cars with the highest total score. The matcher and the simulator both call `pair`.
+"""The pairs with the highest total gain, where each rider has named only a few cars.
 
-Each rider names their best few cars, so the work grows with the riders and hardly with the fleet. If a rider
-who had more cars to name is left without one, all name more, and the round is solved again. A large round
-would take many times as long for that, so its pairs stand, and those left out name more of the other cars.
+Riders are added one at a time, each along the cheapest chain of swaps (the Hungarian method, with Dijkstra's
+search). Only named pairs are looked at, so 5,000 riders and 10,000 cars need no table of 50 million.
 """
 
-import math
-from typing import Any
+from heapq import heappop, heappush
 
-import numba
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from dispatch_core.arrays import Bools, Floats, Ints, Records
-from dispatch_core.compiled import compiled, lean
-from dispatch_core.fleet.ask import Verdict
-from dispatch_core.fleet.ask_table import AskTable
-from dispatch_core.fleet.supply import NOBODY, Supply, arc_km, price_weight
-from dispatch_core.matching.candidates import CANDIDATE, any_car_in_time, best_cars
-
-WAITING = np.dtype([("row", "i8"), ("waited_s", "f8"), ("due", "?"), ("promised", "?")], align=True)
-"""A rider in a round, and their row of the ask table. One who was `promised` a car is never refused."""
-PAIR = np.dtype(
-    [(name, "f8") for name in ("km", "drive_s", "to_go_s", "worth")]
-    + [(name, "i8") for name in ("verdict", "car", "nearby", "firm")]
-)
-"""What a round gives a rider. A pair is not `firm` while its car is on a trip and the answer isn't due."""
-
-_FIRST_CHOICES = 6
-_SMALL_ROUND = 64
+from dispatch_core.arrays import Floats, Ints, Records
+from dispatch_core.compiled import allocating
+from dispatch_core.matching.rule import NOBODY
 
 
-@compiled
-def pair(
-    free: Supply, ahead: Supply, table: AskTable, riders: Records, now: float, allowed: Bools, thorough: bool
-) -> Records:
-    """A `PAIR` for each rider. Changes nothing.
-
-    `ahead` holds the cars that are on a trip, at their drop-offs, under the same numbers as in `free`.
-    `allowed` is by [rider, car], and has no columns if any car may take any rider. A `thorough` round is
-    solved again however large it is.
-    """
-    pairs, first = np.zeros(len(riders), PAIR), np.zeros(len(riders), np.bool_)
-    seeking, taken = np.ones(len(riders), np.bool_), np.zeros(len(free.drivers), np.bool_)
-    choices = min(len(riders), _FIRST_CHOICES)
-    while seeking.any():
-        best, counts = np.empty((len(riders), choices), CANDIDATE), np.zeros(len(riders), np.int64)
-        for i in np.flatnonzero(seeking):
-            row, waited_s, ask = riders[i].row, riders[i].waited_s, table.asks[riders[i].row]
-            weight, pairs[i].nearby = price_weight(free, table, row)
-            pairs[i].worth = budget = ask.margin + weight * ask.value_after
-            if riders[i].promised or not ask.has_terms or ask.floor == -math.inf:
-                first[i], budget = True, math.inf
-            else:
-                pairs[i].worth = budget = budget - ask.floor
-            counts[i] = best_cars(
-                free, ahead, table, row, now, waited_s, weight, budget, allowed[i], taken, best[i]
-            )
-        chosen = _choose_together(best, counts, pairs, first, len(free.drivers))
-        last = choices == len(riders)
-        if last or (len(riders) > _SMALL_ROUND and not thorough) or not _cut_short(chosen, counts, choices):
-            for i in np.flatnonzero(seeking):
-                seeking[i] = not last and chosen[i] == NOBODY and counts[i] == choices
-                if chosen[i] == NOBODY:
-                    _leave_out(free, ahead, table, riders[i], now, allowed[i], pairs[i])
-                else:
-                    _give(free, ahead, table, riders[i], now, best[i, chosen[i]], pairs[i])
-                    taken[pairs[i].car] = True
-        choices = min(4 * choices, len(riders))
-    return pairs
-
-
-@lean
-def _leave_out(
-    free: Supply, ahead: Supply, table: AskTable, rider: Any, now: float, allowed: Bools, result: Any
-) -> None:
-    near = rider.due and any_car_in_time(free, ahead, table, rider.row, now, rider.waited_s, allowed)
-    result.car, result.verdict = NOBODY, Verdict.REFUSED.value if near else Verdict.NOBODY_IN_REACH.value
-
-
-@lean
-def _give(
-    free: Supply, ahead: Supply, table: AskTable, rider: Any, now: float, pick: Any, result: Any
-) -> None:
-    is_free = free.drivers[pick.car].cell != NOBODY
-    entry = free.drivers[pick.car] if is_free else ahead.drivers[pick.car]
-    result.car, result.firm = pick.car, is_free or rider.due
-    result.verdict = Verdict.FIRST_POOL.value if pick.drawn else Verdict.TERMS.value
-    result.km = arc_km((1000 * pick.km) ** 2)
-    result.drive_s = result.km * table.asks[rider.row].pickup_s_per_km * table.paces[pick.place]
-    result.to_go_s = (entry.ends_at - now) * entry.slowness
-
-
-@lean
-def _cut_short(chosen: Ints, counts: Ints, choices: int) -> bool:
-    for i in range(len(chosen)):  # noqa: SIM110, Numba has no generator expressions
-        if chosen[i] == NOBODY and counts[i] == choices:
-            return True
-    return False
-
-
-@compiled
-def _choose_together(best: Records, counts: Ints, pairs: Records, first: Bools, cars: int) -> Ints:
-    """Which of their candidates each rider gets, or `NOBODY`. The `first` are served whatever it costs."""
-    chosen, column = np.full(len(counts), NOBODY), np.full(cars, NOBODY, np.int32)
-    riders, columns, contested = np.flatnonzero(counts), 0, False
-    for i in riders:
-        chosen[i], car = 0, best[i, 0].car
-        if column[car] == NOBODY:
-            column[car], columns = columns, columns + 1
-        else:
-            contested = True
-    if not contested:  # As in most rounds of a small fleet.
-        return chosen
-
-    precedence = 1.0
-    for i in riders:
-        precedence += 2 * (abs(pairs[i].worth) + max(abs(best[i, 0].cost), abs(best[i, counts[i] - 1].cost)))
-        for choice in range(1, counts[i]):
-            if column[best[i, choice].car] == NOBODY:
-                column[best[i, choice].car], columns = columns, columns + 1
-    losses = np.zeros((len(riders), columns))  # Every real pair gains, so a zero stands for no pair.
-    for line, i in enumerate(riders):
-        chosen[i] = NOBODY
-        for choice in range(counts[i]):
-            candidate = best[i, choice]
-            losses[line, column[candidate.car]] = candidate.cost - pairs[i].worth - first[i] * precedence
-    lines, taken = _solve(losses)
-    for line, one in zip(lines, taken):  # noqa: B905, Numba's zip takes no `strict`
-        i = riders[line]
-        for choice in range(counts[i]):
-            if column[best[i, choice].car] == one:
-                chosen[i] = choice
+@allocating
+def assign(best: Records, counts: Ints, worths: Floats, cars: int) -> Ints:
+    """Which of `best[rider, :counts[rider]]` each rider gets, or NOBODY. A pair gains worth less cost."""
+    chosen, owner = np.full(len(counts), NOBODY), np.full(cars, NOBODY)
+    price, loss, reached_in = np.zeros(cars), np.zeros(cars), np.full(cars, NOBODY)
+    via_rider, via_choice = np.full(cars, NOBODY), np.full(cars, NOBODY)
+    heap, passed = [(0.0, 0.0, np.int64(0))], [np.int64(0)]  # Numba takes their types from these.
+    for new in range(len(counts)):
+        heap.clear()
+        passed.clear()
+        # The chain ends at a car that nobody has, or else with the rider whom it costs least to leave out.
+        rider, so_far, least, left_out, car = new, 0.0, 0.0, new, NOBODY
+        while rider != NOBODY:
+            for choice in range(counts[rider]):
+                named = best[rider, choice]
+                total = so_far + named.cost - worths[rider] + price[named.car]
+                if total < least and (reached_in[named.car] != new or total < loss[named.car] - 1e-9):
+                    reached_in[named.car], loss[named.car] = new, total
+                    via_rider[named.car], via_choice[named.car] = rider, choice
+                    heappush(heap, (total, float(named.rank), np.int64(named.car)))
+            rider = NOBODY
+            while rider == NOBODY and heap and heap[0][0] < least:
+                total, _, car = heappop(heap)
+                if total > loss[car]:
+                    continue
+                if owner[car] == NOBODY:
+                    least, left_out = total, NOBODY
+                    break
+                rider, loss[car] = owner[car], -np.inf
+                passed.append(car)
+                so_far = total + worths[rider] - best[rider, chosen[rider]].cost - price[car]
+                price[car] -= total
+                if so_far < least:
+                    least, left_out = so_far, rider
+        for each in passed:
+            price[each] += least
+        if left_out != NOBODY:
+            car = NOBODY if left_out == new else best[left_out, chosen[left_out]].car
+            chosen[left_out] = NOBODY
+        while car != NOBODY:
+            rider, choice = via_rider[car], via_choice[car]
+            owner[car], car = rider, NOBODY if rider == new else best[rider, chosen[rider]].car
+            chosen[rider] = choice
     return chosen
-
-
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
-def _solve(losses: Floats) -> tuple[Ints, Ints]:
-    """SciPy's solver, from compiled code."""
-    with numba.objmode(lines="intp[::1]", columns="intp[::1]"):
-        lines, columns = linear_sum_assignment(losses)
-    return lines, columns

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from dispatch_core.arrays import Floats
 from dispatch_core.clock import HOUR_S
-from dispatch_core.fleet.ask_table import AskTable
+from dispatch_core.matching.ask_table import AskTable
 from dispatch_core.planning.rehearsal import Rehearsal
 
 _LEAST = 0.05

@@ -63,7 +63,9 @@ def with_availability(version: DayPlan, rehearsals: Sequence[Rehearsal]) -> DayP
 def calibrate_day(version: DayPlan, rehearsals: Sequence[Rehearsal]) -> DayPlan:
     """Correct the values, then pick the tuning that earns the most within the limits."""
     market = rehearsals[0].day.market
-    money = max(float(np.median(np.concatenate([each.day.margins for each in rehearsals]))), 0.01) / 10
+    money = (
+        max(float(np.median(np.concatenate([each.day.riders["margin"] for each in rehearsals]))), 0.01) / 10
+    )
     knobs = _knobs(version, market, money)
     version = _turned(version, knobs, [0.0] * len(knobs))
     if market.mode == "roaming":

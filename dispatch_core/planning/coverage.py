@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from dispatch_core.arrays import Floats
-from dispatch_core.fleet.supply import NOBODY
+from dispatch_core.matching.rule import NOBODY
 from dispatch_core.plan import DayPlan
 from dispatch_core.simulation.engine import State
 

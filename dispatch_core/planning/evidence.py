@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dispatch_core.fleet.supply import NOBODY
+from dispatch_core.matching.rule import NOBODY
 from dispatch_core.plan import DayPlan, Plan
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.simulation.day import Day

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatch_core.arrays import Floats
-from dispatch_core.fleet.ask_table import AskTable
+from dispatch_core.matching.ask_table import AskTable
 from dispatch_core.plan import DayPlan, Plan
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.simulation.asks import DayAsks

@@ -20,9 +20,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from dispatch_core.arrays import Floats, Records
 from dispatch_core.clock import DAY_S, HOUR_S
-from dispatch_core.compiled import compiled, lean
-from dispatch_core.fleet.supply import NOBODY
+from dispatch_core.compiled import compiled, inline
 from dispatch_core.geo import to_xyz
+from dispatch_core.matching.rule import NOBODY
 from dispatch_core.plan import DayPlan
 from dispatch_core.planning.rehearsal import Rehearsal
 from dispatch_core.simulation.world import IDLE_LIMIT_S
@@ -89,7 +89,7 @@ def _riders(version: DayPlan, rehearsals: Sequence[Rehearsal], horizon_s: int) -
         for name in ("x", "y", "z", "reach_km"):
             part[name] = table.asks[name]
         part["s_per_km"] = table.asks["pickup_s_per_km"]
-        part["margin"], part["duration_s"] = day.margins, end.riders["duration_s"]
+        part["margin"], part["duration_s"] = end.riders["margin"], end.riders["duration_s"]
         part["destination"] = end.places["zone"][end.riders["dropoff"]]
         if day.market.destination_blind:
             rows, seen = rehearsal.asks.riders["row"], rehearsal.asks.riders
@@ -107,7 +107,7 @@ def _riders(version: DayPlan, rehearsals: Sequence[Rehearsal], horizon_s: int) -
     return riders[np.argsort(riders["at_s"], kind="stable")]
 
 
-@lean
+@inline
 def _later(worth: Floats, zone: int, tick: int, at_s: float) -> float:
     """A zone's worth at a time after the tick that is being worked out."""
     place = min(max(at_s * (1 / _TICK_S), tick + 1.0), len(worth) - 1.0)
@@ -115,7 +115,7 @@ def _later(worth: Floats, zone: int, tick: int, at_s: float) -> float:
     return float(worth[before, zone] + (place - before) * (worth[before + 1, zone] - worth[before, zone]))
 
 
-@lean
+@inline
 def _mean_of(by_spot: Floats, zone: int, per_zone: int) -> float:
     total = 0.0
     for spot in range(zone * per_zone, (zone + 1) * per_zone):

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from dispatch_core.fleet.ask import NO_VALUES, Terms
+from dispatch_core.fleet.ask import BY_DISTANCE, NO_VALUES, Terms
 from dispatch_core.policies.situation import Choice, Situation
 
-BY_DISTANCE = Terms(margin=0.0, cost_per_km=1.0, floor=-math.inf, values=NO_VALUES)
 NEAREST = Choice(terms=BY_DISTANCE)
 NEAREST_UNLESS_DRAWN = BY_DISTANCE._replace(scale=1.0, head_start=math.inf)
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from dispatch_core.areas import cells_in_reach
 from dispatch_core.arrays import Floats
-from dispatch_core.clock import HOUR_S
-from dispatch_core.fleet.ask import Area, Ask, Request
-from dispatch_core.geo import cell_of, centre_of, distance_km
+from dispatch_core.clock import HOUR_S, whole
+from dispatch_core.fleet.ask import Area, Ask, Point, Request
+from dispatch_core.geo import cell_of, centre_of, distance_km, snapped_km
 from dispatch_core.market import Market, PolicyName
 from dispatch_core.plan import Moment, Plan
 from dispatch_core.policies import baselines, lp_draws
@@ -41,6 +41,8 @@ class _Ride(NamedTuple):
     fare: float
     trip_s: float
     dropoff_cell: int | None
+    back_km: float
+    """From the drop-off straight back to the pickup."""
 
 
 class Dispatcher:
@@ -50,7 +52,7 @@ class Dispatcher:
         if plan:
             market, plan = market.priced_by(plan.tariff), plan.under(market)
         self.market, self.plan = market, plan
-        self._trial = Schedule.of(market)
+        self.trial = Schedule.of(market)
         self._trip_km: Any = plan and plan.trip_km.tolist()  # Lists, which plain Python reads faster.
         self._trip_s: Any = plan and plan.trip_s.tolist()
         self.area = lru_cache(_CACHED_CELLS)(self._find_area)
@@ -66,7 +68,7 @@ class Dispatcher:
             s_per_km, moment = s_per_km * self.plan.traffic(request.at), self.plan.moment(request.at)
         origin, outside_km = self.place(pickup_cell)
         ride = self._ride(request, pickup_cell, moment)
-        policy = self._trial.policy_at(request.at) if self._trial else self.market.policy
+        policy = self.trial.policy_at(request.at) if self.trial else self.market.policy
         choice, fallback = baselines.NEAREST, None
         if self.plan is None:
             fallback = "no_plan"
@@ -91,33 +93,51 @@ class Dispatcher:
             pickup_s_per_km=s_per_km,
             fare=ride.fare,
             trip_s=ride.trip_s,
-            dropoff_cell=ride.dropoff_cell or pickup_cell,
+            trip_km=ride.direct_km,
             first_step=choice.first_step,
             terms_step=choice.terms_step,
             fallback=fallback,
             policy=policy,
         )
 
+    def ask_for(self, request: Request, pickup_at: float | None) -> Ask:
+        """A ride keeps the prices of the time that it first sought a car, however often it is decided."""
+        sought_from = 0 if pickup_at is None else self.market.sought_from(pickup_at)
+        return self.ask(request._replace(at=sought_from) if sought_from > request.at else request)
+
+    def empty_s(self, here: Point, there: Point, at: float) -> int:
+        """The time of a drive with no rider, other than a pickup: at the learned pace, or the flat one."""
+        km, s_per_km = snapped_km(here, there), self.market.empty_s_per_km
+        if self.plan and self.plan.travel:
+            s_per_km = float(self.plan.travel.paces(cell_of(*here), cell_of(*there), km)) * self.plan.traffic(
+                at
+            )
+        return whole(km * s_per_km)
+
     def _ride(self, request: Request, pickup_cell: int, moment: Moment | None) -> _Ride:
-        _, at, pickup_lat, pickup_lon, dropoff_lat, dropoff_lon, fare = request
-        if dropoff_lat is None or dropoff_lon is None:
+        at, fare, dropoff = request.at, request.fare, request.dropoff
+        if dropoff is None:
             usual = self._usual_ride(at, pickup_cell, moment)
             return usual if fare is None else usual._replace(fare=fare)
-        direct_km = distance_km(pickup_lat, pickup_lon, dropoff_lat, dropoff_lon)
-        dropoff_cell = cell_of(dropoff_lat, dropoff_lon)
-        trip_s = self._trip_time_s(at, moment, pickup_cell, dropoff_cell, direct_km)
-        return _Ride(direct_km, self._tariff(direct_km) if fare is None else fare, trip_s, dropoff_cell)
+        here, cell, direct_km, trip_s = request.pickup, pickup_cell, 0.0, 0.0
+        for there in (*request.via, dropoff):
+            leg_km, next_cell = distance_km(*here, *there), cell_of(*there)
+            trip_s += self._trip_time_s(at, moment, cell, next_cell, leg_km)
+            here, cell, direct_km = there, next_cell, direct_km + leg_km
+        back_km = distance_km(*dropoff, *request.pickup) if request.via else direct_km
+        return _Ride(direct_km, self._tariff(direct_km) if fare is None else fare, trip_s, cell, back_km)
 
     def _usual_ride(self, at: float, pickup_cell: int, moment: Moment | None) -> _Ride:
         origin, outside_km = self.place(pickup_cell)
         if moment is None or outside_km:
             trip_s = self._trip_time_s(at, moment, pickup_cell, pickup_cell, USUAL_KM)
-            return _Ride(USUAL_KM, self._tariff(USUAL_KM), trip_s, None)
+            return _Ride(USUAL_KM, self._tariff(USUAL_KM), trip_s, None, USUAL_KM)
         usual, where = self._usual(moment.day), (moment.slot, origin)
-        return _Ride(usual.direct_km.item(where), usual.fare.item(where), usual.trip_s.item(where), None)
+        direct_km = usual.direct_km.item(where)
+        return _Ride(direct_km, usual.fare.item(where), usual.trip_s.item(where), None, direct_km)
 
     def _tariff(self, direct_km: float) -> float:
-        return self.market.base_fare + self.market.fare_per_km * (direct_km * self.market.road_factor)
+        return self.market.tariff.fare(direct_km * self.market.road_factor)
 
     def _trip_time_s(self, at: float, moment: Moment | None, start: int, end: int, direct_km: float) -> float:
         if self.plan is None:
@@ -139,10 +159,12 @@ class Dispatcher:
             accept, values = day.accept.item(moment.slot, origin, destination), day.values[:, destination]
             if market.coverage and day.coverage_bonus is not None:
                 bonus = day.coverage_bonus.item(destination)
-        driving_cost = market.cost_per_km * (ride.direct_km * market.road_factor)
-        margin = ride.fare - driving_cost
-        if market.mode == "docked":  # The dock is near the pickup, so the way back is the trip's.
-            return_km, margin = ride.direct_km, margin - driving_cost
+        margin = ride.fare - market.cost_per_km * (ride.direct_km * market.road_factor)
+        if market.mode == "docked":  # The dock is taken to be at the pickup.
+            return_km, margin = (
+                ride.back_km,
+                margin - market.cost_per_km * (ride.back_km * market.road_factor),
+            )
         return Situation(
             market=market,
             plan=plan,

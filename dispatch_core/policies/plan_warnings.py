@@ -6,7 +6,7 @@ from statistics import median
 from typing import Literal, NamedTuple, TypeAlias
 
 from dispatch_core.clock import DAY_S
-from dispatch_core.fleet.protocol import Trip
+from dispatch_core.fleet.trip import Trip
 from dispatch_core.geo import distance_km
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan

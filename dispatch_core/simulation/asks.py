@@ -11,12 +11,12 @@ import numpy as np
 
 from dispatch_core.arrays import Floats, Ints, Records
 from dispatch_core.clock import HOUR_S, SATURDAY
-from dispatch_core.compiled import lean
-from dispatch_core.fleet.ask_table import ASK, AskTable, CellNumbers, copy_of
+from dispatch_core.compiled import inline, lean
+from dispatch_core.fleet.ask import BY_DISTANCE
 from dispatch_core.geo import distances_km, to_xyz
 from dispatch_core.market import Market
+from dispatch_core.matching.ask_table import ASK, AskTable, CellNumbers, copy_of
 from dispatch_core.plan import DayPlan, Plan
-from dispatch_core.policies.baselines import BY_DISTANCE
 from dispatch_core.policies.dispatcher import Dispatcher, expected_trip_s
 from dispatch_core.policies.lp_draws import draw_neighbour
 from dispatch_core.policies.reuse import LEAST_FADE, job_values, worth_after, worth_docked
@@ -27,8 +27,12 @@ _RIDER = np.dtype(
     [(name, "f8") for name in ("now_s", "job_s", "margin")]
     + [(name, "i8") for name in ("row", "slot", "origin", "destination")]
 )
-_worth_after, _worth_docked, _draw_neighbour = lean(worth_after), lean(worth_docked), lean(draw_neighbour)
-_expected_trip_s, _to_xyz = lean(expected_trip_s), lean(to_xyz)
+_worth_after, _worth_docked, _draw_neighbour = (
+    inline(worth_after),
+    inline(worth_docked),
+    inline(draw_neighbour),
+)
+_expected_trip_s, _to_xyz = inline(expected_trip_s), inline(to_xyz)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,8 @@ class DayAsks:
         km = distances_km(trips.pickup_lat, trips.pickup_lon, trips.dropoff_lat, trips.dropoff_lon)
         table = _with_areas(pickups, dispatcher, numbers)
         asks = table.asks
-        _place_and_time(asks, trips.pickup_lat, trips.pickup_lon, km, hour, plan.trip_km, plan.trip_s)
+        ends = np.array([trips.pickup_lat, trips.pickup_lon, trips.dropoff_lat, trips.dropoff_lon])
+        _place_and_time(asks, ends, km, hour, plan.trip_km, plan.trip_s)
         if travel := plan.travel:
             traffic = travel.traffic[int(weekday >= SATURDAY), hour]
             asks["pickup_s_per_km"] *= traffic
@@ -154,10 +159,11 @@ def _places(cells: Ints, dispatcher: Dispatcher) -> Floats:
 
 @lean
 def _place_and_time(
-    asks: Records, lat: Floats, lon: Floats, km: Floats, hour: Ints, lengths: Floats, times: Floats
+    asks: Records, ends: Floats, km: Floats, hour: Ints, lengths: Floats, times: Floats
 ) -> None:
     for row, ask in enumerate(asks):
-        ask.x, ask.y, ask.z = _to_xyz(lat[row], lon[row])
+        ask.x, ask.y, ask.z = _to_xyz(ends[0, row], ends[1, row])
+        ask.end_x, ask.end_y, ask.end_z = _to_xyz(ends[2, row], ends[3, row])
         ask.trip_s = _expected_trip_s(lengths, times[hour[row]], km[row])
 
 

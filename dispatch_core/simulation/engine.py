@@ -1,73 +1,84 @@
-"""The simulator's inner loop, compiled. Time is in whole seconds, and distances are great-circle."""
+"""The simulator's cars, compiled: their stops, shifts and cruising. Time is in whole seconds.
 
-import math
+A car drives each leg along the great circle, at an even pace. The dispatcher knows only what it last reported.
+"""
+
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from dispatch_core.arrays import Floats, Ints, Records
-from dispatch_core.compiled import lean
-from dispatch_core.fleet.ask_table import AskTable
-from dispatch_core.fleet.supply import (
-    NOBODY,
-    Supply,
-    any_in_reach,
-    arc_km,
-    choose,
-    offer,
-    place_in_area,
-    withdraw,
-)
+from dispatch_core.compiled import inline, inner, lean
+from dispatch_core.fleet.driver import leg_to_go_s, reached_after_s
+from dispatch_core.geo import along, cell_of, snap, to_xyz
+from dispatch_core.matching import index
+from dispatch_core.matching.rule import NOBODY, Board, arc_km
 from dispatch_core.simulation.world import IDLE_LIMIT_S, cruise_target
 
 NEVER = 2**38
 """Later than any time, and small enough to share an integer with a driver's number."""
 _DRIVER_BITS = 24
 QUARTER_S = 900
-MOST_OFFERS = 24
-"""A rider gives up when so many offers have failed."""
 
-PLACE = np.dtype([(name, "f8") for name in ("lat", "lon", "x", "y", "z")] + [("cell", "i4"), ("zone", "i4")])
+PLACE = np.dtype(
+    [(name, "f8") for name in ("lat", "lon", "x", "y", "z", "leg_km", "so_far_km")]
+    + [("cell", "i4"), ("zone", "i4")]
+)
+"""A rider's stop has its distance from the stop before, and along the ride from the pickup."""
 DRIVER = np.dtype(
-    [(name, "i8") for name in ("place", "ends_at", "free_since", "expected_at", "occupied_s")]
+    [
+        (name, "i8")
+        for name in ("place", "row", "next_row", "stop", "leg_at", "leg_ends_at", "leg_s", "rest_s")
+    ]
+    + [(name, "i8") for name in ("free_since", "expected_at", "occupied_s")]
     + [("profit", "f8")]
 )
-"""A driver on the road already has the place where they will be free. `ends_at` is their last trip's end."""
-RIDER = np.dtype([("at", "i8"), ("duration_s", "i8"), ("dropoff", "i8"), ("margin", "f8")])
+"""`row` and `next_row` are the riders whose stops the car holds, and `place` is where the present trip or drive
+will leave it. With its rider aboard, it is on the leg to the place `stop`. That leg is expected to take `leg_s`,
+and the ride's later legs `rest_s`."""
+RIDER = np.dtype(
+    [(name, "i8") for name in ("at", "ready_at", "duration_s", "first_stop", "dropoff", "seats", "ramp")]
+    + [(name, "f8") for name in ("lat", "lon", "margin")]
+)
+"""`ready_at` is a booking's time, or else the request's. The stops are the places up to the `dropoff`."""
+TICKET = np.dtype(
+    [(name, "i8") for name in ("due", "driver", "late_at", "fails_at")] + [("km", "f8"), ("settled", "i8")]
+)
+"""A rider whose outcome is still open is decided alone when `due`. A `driver` holds them: for a next trip that
+is late from `late_at`, by an offer that will fail, or on a way that is too long for their patience."""
 OUTCOME = np.dtype(
     [(name, "i4") for name in ("verdict", "driver", "pool", "pickup_s", "drive_s", "answer_s", "gave_up")]
     + [("profit", "f8")],
     align=True,
 )
-"""`pickup_s` and `answer_s` count from the request. A rider who gave up has no driver."""
-TICKET = np.dtype(
-    [(name, "i8") for name in ("row", "due", "offered", "offers", "lapsing")]
-    + [("weight", "f8"), ("passed", "i4", MOST_OFFERS)]
-)
-"""A rider in the queue, who is tried alone when `due`. `passed` has the drivers of failed offers, of
-whom the last is held until that try if the offer is `lapsing`."""
+"""`pickup_s` and `answer_s` count from when the rider is ready. A rider who gave up has no driver."""
 RULES = np.dtype(
-    [(name, "f8") for name in ("cost_per_km", "accept_rate", "max_pickup_s")]
-    + [(name, "i8") for name in ("seed", "first_quarter", "spots", "docked", "cruise", "shifts")]
-    + [(name, "i8") for name in ("max_wait_s", "round_s", "in_turn", "back_to_back", "rematch")]
-    + [(name, "i8") for name in ("rounds_only", "offer_s", "give_up_s", "queued", "played_until")]
+    [(name, "f8") for name in ("cost_per_km", "accept_rate", "overdue_notice_s", "booking_lead_s")]
+    + [(name, "i8") for name in ("seed", "first_quarter", "spots", "docked", "cruise", "shifts", "report_s")]
+    + [(name, "i8") for name in ("max_wait_s", "in_turn", "back_to_back", "rematch", "rounds_only")]
+    + [(name, "i8") for name in ("offer_s", "give_up_s", "played_until", "reported_at")]
 )
-"""The last two change as the day goes: the queue's length, and the time up to which it has been served."""
+"""The last two change as the day goes."""
 QUARTER = np.dtype([("hour", "i8"), ("on_duty", "i8"), ("traffic", "f8")])
+
+_along, _snap, _to_xyz = inline(along), inline(snap), inline(to_xyz)
+_leg_to_go_s, _reached_after_s = inline(leg_to_go_s), inline(reached_after_s)
 
 
 class State(NamedTuple):
     """One run over one day."""
 
-    supply: Supply
-    ahead: Supply
-    """The drivers who may take a next trip, at their drop-offs."""
+    board: Board
+    """Its rides are the riders whose outcome is still open, in order of their requests."""
     drivers: Records
     agenda: Ints
     """A tournament of when each driver next needs a look, with their number in the low bits. Entry 1 is the
     least, and the leaves fill the second half."""
     places: Records
-    """The world's spots, zone by zone, then the drop-offs, the zones' centres and the drivers' starts."""
+    """The world's spots, zone by zone, then the riders' stops, the zones' centres, and one for each driver."""
+    cells: Ints
+    """[(H3 index, zone), cell]"""
     cruising: Floats
     s_per_km: Floats
     """[zone, zone] Of empty driving, before the quarter's traffic."""
@@ -75,8 +86,8 @@ class State(NamedTuple):
     """The hour of the service day and the fleet's size, by quarter of an hour."""
     rules: Records
     riders: Records
+    tickets: Records
     outcomes: Records
-    queue: Records
 
 
 def first_agenda(drivers: int, at: int) -> Ints:
@@ -87,7 +98,7 @@ def first_agenda(drivers: int, at: int) -> Ints:
     return np.asarray((np.where(winners < drivers, at, NEVER) << _DRIVER_BITS) + winners)
 
 
-@lean
+@inline
 def _set_due(agenda: Ints, driver: int, at: int) -> None:
     node, least = len(agenda) // 2 + driver, (at << _DRIVER_BITS) + driver
     while node >= 1:
@@ -95,150 +106,167 @@ def _set_due(agenda: Ints, driver: int, at: int) -> None:
         node, least = node >> 1, min(least, agenda[node ^ 1])
 
 
-@lean
-def _between_km(places: Records, here: int, there: int) -> float:
-    a, b = places[here], places[there]
-    return arc_km((a.x - b.x) ** 2 + (a.y - b.y) ** 2 + (a.z - b.z) ** 2)
-
-
-@lean
-def _empty_s(state: State, here: int, there: int, km: float, now: int) -> int:
+@inline
+def _empty_drive(state: State, here: int, there: int, now: int) -> tuple[float, int]:
+    """The kilometres and the seconds between two places."""
+    a, b = state.places[here], state.places[there]
+    km = arc_km((a.x - b.x) ** 2 + (a.y - b.y) ** 2 + (a.z - b.z) ** 2)
     traffic = state.quarters[now // QUARTER_S - state.rules[0].first_quarter].traffic
-    return int(km * state.s_per_km[state.places[here].zone, state.places[there].zone] * traffic + 0.5)
+    return km, int(km * state.s_per_km[a.zone, b.zone] * traffic + 0.5)
 
 
-@lean
-def hold(state: State, driver: int, until: int) -> None:
-    """Take a driver who is on offer, free or for a next trip, off it until some time."""
-    withdraw(state.supply if state.supply.drivers[driver].cell != NOBODY else state.ahead, driver)
-    _set_due(state.agenda, driver, until)
+@inline
+def show(state: State, driver: int) -> None:
+    """Put a car on the board as it now stands."""
+    entry, car = state.drivers[driver], state.board.cars[driver]
+    place = state.places[entry.place]
+    car.pickups = (entry.row != NOBODY and entry.stop == NOBODY) + (entry.next_row != NOBODY)
+    car.stops = car.pickups + (entry.row != NOBODY)
+    index.put(state.board, driver, place.cell, place.x, place.y, place.z)
 
 
 @lean
 def drive(state: State, driver: int, place: int, now: int) -> None:
     """Send a free driver somewhere empty. They pay for the drive, and cannot be matched on the way."""
-    entry, rules = state.drivers[driver], state.rules[0]
-    km = _between_km(state.places, entry.place, place)
-    entry.expected_at = now + _empty_s(state, entry.place, place, km, now)
-    entry.place = place
-    entry.profit -= rules.cost_per_km * km
-    hold(state, driver, entry.expected_at)
+    entry = state.drivers[driver]
+    km, drive_s = _empty_drive(state, entry.place, place, now)
+    entry.place, entry.expected_at = place, now + drive_s
+    entry.profit -= state.rules[0].cost_per_km * km
+    state.board.cars[driver].on_duty = False
+    show(state, driver)
+    _set_due(state.agenda, driver, entry.expected_at)
 
 
 @lean
 def advance(state: State, until: int) -> None:
-    """Let everything happen that is due by then: boardings, arrivals, shift changes and cruising."""
-    drivers, agenda, supply, rules = state.drivers, state.agenda, state.supply, state.rules[0]
+    """Let everything happen that is due by then: stops, shift changes, cruising, and the last reports."""
+    agenda, rules = state.agenda, state.rules[0]
     while agenda[1] >> _DRIVER_BITS <= until:
         now, driver = agenda[1] >> _DRIVER_BITS, agenda[1] & ((1 << _DRIVER_BITS) - 1)
-        entry = drivers[driver]
-        place, free = state.places[entry.place], supply.drivers[driver].cell != NOBODY
-        quarter = state.quarters[now // QUARTER_S - rules.first_quarter]
-        due = (now // QUARTER_S + 1) * QUARTER_S if rules.shifts else NEVER
-        if state.ahead.drivers[driver].cell != NOBODY:
-            withdraw(state.ahead, driver)
-        if now < entry.ends_at:
-            if driver < quarter.on_duty:
-                offer(state.ahead, driver, place.cell, place.x, place.y, place.z)
-            due = entry.ends_at
-        elif driver >= quarter.on_duty:
-            if free:
-                withdraw(supply, driver)
-            entry.expected_at = NEVER
-        elif free and rules.cruise and now >= entry.free_since + IDLE_LIMIT_S:
-            zone, spot = cruise_target(
-                state.cruising[quarter.hour, place.zone], rules.spots, rules.seed, driver, now
-            )
+        entry, car = state.drivers[driver], state.board.cars[driver]
+        quarter = state.quarters[min(now // QUARTER_S - rules.first_quarter, len(state.quarters) - 1)]
+        if entry.row != NOBODY and entry.stop != state.riders[entry.row].dropoff:
+            car.on_duty = car.on_duty and (entry.stop != NOBODY or driver < quarter.on_duty)
+            _begin_leg(state, driver, now)
+            continue
+        if entry.next_row != NOBODY:
+            row, entry.next_row = entry.next_row, NOBODY
+            set_off(state, driver, row, now)
+            continue
+        was_free = car.on_duty and entry.row == NOBODY
+        if was_free and driver < quarter.on_duty and rules.cruise and now >= entry.free_since + IDLE_LIMIT_S:
+            chances = state.cruising[quarter.hour, state.places[entry.place].zone]
+            zone, spot = cruise_target(chances, rules.spots, rules.seed, driver, now)
             drive(state, driver, zone * rules.spots + spot, now)
             continue
-        else:
-            if not free:
-                offer(supply, driver, place.cell, place.x, place.y, place.z)
-                entry.free_since = now
-            if rules.cruise:
-                due = min(due, entry.free_since + IDLE_LIMIT_S)
-        _set_due(agenda, driver, due)
+        entry.row, car.on_duty = NOBODY, driver < quarter.on_duty
+        entry.free_since = entry.free_since if was_free else now
+        entry.expected_at = entry.expected_at if car.on_duty else NEVER
+        show(state, driver)
+        due = (now // QUARTER_S + 1) * QUARTER_S if rules.shifts else NEVER
+        _set_due(
+            agenda, driver, min(due, entry.free_since + IDLE_LIMIT_S) if rules.cruise and car.on_duty else due
+        )
+    if rules.back_to_back and until >= rules.reported_at + rules.report_s:
+        _take_reports(state, until - until % rules.report_s)
 
 
-@lean
-def let_go(state: State, driver: int, now: int) -> None:
-    """End a driver's hold at once."""
-    _set_due(state.agenda, driver, now)
-    advance(state, now)
-
-
-@lean
-def answer(state: State, row: int, now: int) -> None:
-    """Note when a rider first had a car or a final answer."""
-    if state.outcomes[row].answer_s == NOBODY:
-        state.outcomes[row].answer_s = now - state.riders[row].at
-
-
-@lean
-def assign(
-    state: State, row: int, driver: int, km: float, drive_s: float, now: int, expected_trip_s: float
-) -> None:
-    """Give a rider a driver who is on offer `km` away, and who sets off as soon as they are free."""
-    rider, outcome, entry = state.riders[row], state.outcomes[row], state.drivers[driver]
-    rules, trip = state.rules[0], state.ahead.drivers[driver]
-    start, eta_s, gone_at = max(now, entry.ends_at), math.floor(drive_s + 0.5), rider.at + rules.give_up_s
-    answer(state, row, now)
-    if start + eta_s > gone_at:  # The drive so far is paid for, and leaves the car where it set off.
-        driven_s = max(gone_at - start, 0)
-        outcome.gave_up, outcome.profit = True, -rules.cost_per_km * km * driven_s / max(eta_s, 1)
-        entry.profit += outcome.profit
-        entry.occupied_s += driven_s
-        hold(state, driver, max(gone_at, now))
-        return
-
-    home_km = _between_km(state.places, rider.dropoff, entry.place) if rules.docked else 0.0
-    job_s = eta_s + (_empty_s(state, rider.dropoff, entry.place, home_km, now) if rules.docked else 0)
-    outcome.driver, outcome.drive_s, outcome.pickup_s = driver, eta_s, start - rider.at + eta_s
-    outcome.pool = state.places[entry.place].zone
-    outcome.profit = rider.margin - rules.cost_per_km * (km + home_km)
-    if not rules.docked:
-        entry.place = rider.dropoff
-    entry.profit += outcome.profit
-    entry.occupied_s += job_s + rider.duration_s
-    expected_s = int(expected_trip_s)  # As the service keeps it.
-    entry.expected_at = now + int((start - now) * trip.slowness) + job_s + expected_s
-    entry.ends_at = start + job_s + rider.duration_s
-    # At an even pace, the share of the way that is left is that of the trip's real time.
-    trip.ends_at, trip.slowness = entry.ends_at, expected_s / max(rider.duration_s, 1)
-    aboard_at = start + eta_s if rules.back_to_back else entry.ends_at
-    # Until the trip's end is within a pickup's time, the car is in nobody's reach.
-    hold(
-        state,
-        driver,
-        max(aboard_at, entry.ends_at - math.ceil(rules.max_pickup_s / max(trip.slowness, 1e-3))),
-    )
-
-
-@lean
-def observe(state: State, table: AskTable, row: int, in_reach: Ints) -> None:
-    """Set [rider, pool] where the rider finds a free driver of that pool in reach."""
-    ask = table.asks[row]
-    for place in range(ask.area, ask.area_end):
-        pool, reach_km = table.pools[place], ask.reach_km / table.paces[place]
-        if not in_reach[row, pool]:
-            in_reach[row, pool] = any_in_reach(
-                state.supply, table.cells[place], ask.x, ask.y, ask.z, reach_km
+@inline
+def _take_reports(state: State, at: int) -> None:
+    state.rules[0].reported_at = at
+    for driver, entry in enumerate(state.drivers):
+        if entry.row != NOBODY and entry.stop != NOBODY and entry.leg_at <= at:
+            leg_km = state.places[entry.stop].leg_km
+            left_km = leg_km * (entry.leg_ends_at - at) / (entry.leg_ends_at - entry.leg_at)
+            state.board.cars[driver].free_at = (
+                at + _leg_to_go_s(left_km, leg_km, entry.leg_s, 0.0) + entry.rest_s
             )
 
 
-@lean
-def dispatch(state: State, table: AskTable, start: int, end: int, in_reach: Ints) -> None:
-    """Follow the asks of some riders, in order, where each is settled at once by a free driver or by none.
+@inline
+def _begin_leg(state: State, driver: int, now: int) -> None:
+    """The rider boards, or a via stop is done."""
+    entry, car = state.drivers[driver], state.board.cars[driver]
+    rider, trip_s = state.riders[entry.row], int(state.board.table.asks[entry.row].trip_s)
+    left_s = trip_s if entry.stop == NOBODY else entry.rest_s
+    entry.stop = rider.first_stop if entry.stop == NOBODY else entry.stop + 1
+    takes_s, expected_s = rider.duration_s, trip_s
+    if entry.stop != rider.dropoff:
+        so_far_km, trip_km = state.places[entry.stop].so_far_km, state.places[rider.dropoff].so_far_km
+        takes_s, expected_s = (
+            _reached_after_s(takes_s, so_far_km, trip_km),
+            _reached_after_s(trip_s, so_far_km, trip_km),
+        )
+    entry.leg_at, entry.leg_ends_at = now, rider.ready_at + state.outcomes[entry.row].pickup_s + takes_s
+    entry.leg_s, entry.rest_s = left_s - (trip_s - expected_s), trip_s - expected_s
+    car.free_at, car.overdue_at = now + left_s, now + left_s + state.rules[0].overdue_notice_s
+    show(state, driver)
+    _set_due(state.agenda, driver, entry.leg_ends_at)
 
-    If `in_reach` has rows, each rider is observed.
-    """
-    for row in range(start, end):
-        now, ask = state.riders[row].at, table.asks[row]
-        advance(state, now)
-        if len(in_reach):
-            observe(state, table, row, in_reach)
-        verdict, driver, km, _ = choose(state.supply, table, row)
-        state.outcomes[row].verdict, state.outcomes[row].answer_s = verdict, 0
-        if driver != NOBODY:
-            pace = table.paces[place_in_area(table, row, state.supply.drivers[driver].cell)]
-            assign(state, row, driver, km, km * ask.pickup_s_per_km * pace, now, ask.trip_s)
+
+@inner
+def set_off(state: State, driver: int, row: int, now: int) -> None:
+    """A rider becomes a car's present trip. Unless its offer will fail or it will be too late, that is final."""
+    entry, rules = state.drivers[driver], state.rules[0]
+    rider, ticket, outcome = state.riders[row], state.tickets[row], state.outcomes[row]
+    entry.row, entry.stop, entry.leg_at, entry.leg_ends_at = row, NOBODY, now, now + outcome.drive_s
+    ticket.late_at, ticket.due, due = NEVER, ticket.fails_at, NEVER
+    boards_at = max(entry.leg_ends_at, rider.ready_at)
+    if ticket.fails_at == NEVER and boards_at <= rider.ready_at + rules.give_up_s:
+        home_km, home_s = (
+            _empty_drive(state, rider.dropoff, entry.place, boards_at) if rules.docked else (0.0, 0)
+        )
+        ticket.settled, outcome.driver, outcome.pickup_s = True, driver, boards_at - rider.ready_at
+        outcome.pool = state.places[entry.place].zone
+        outcome.profit = rider.margin - rules.cost_per_km * (ticket.km + home_km)
+        entry.place = entry.place if rules.docked else rider.dropoff
+        entry.profit += outcome.profit
+        entry.occupied_s += boards_at - now + rider.duration_s + home_s
+        entry.expected_at = boards_at + int(state.board.table.asks[row].trip_s) + home_s
+        due = boards_at if rules.back_to_back else boards_at + rider.duration_s + home_s
+        if not rules.back_to_back:  # Nothing depends on the stops between, so they are skipped.
+            entry.stop = rider.dropoff
+    show(state, driver)
+    _set_due(state.agenda, driver, due)
+
+
+@inner
+def let_go(state: State, row: int, now: int) -> None:
+    """Take a rider off their car's list. A car that was on its way to them stays where it last reported."""
+    ticket, rider, rules = state.tickets[row], state.riders[row], state.rules[0]
+    driver, ticket.driver, ticket.late_at = ticket.driver, NOBODY, NEVER
+    entry = state.drivers[driver]
+    if entry.next_row == row:
+        entry.next_row = NOBODY
+    else:
+        driven_s = now - now % rules.report_s - entry.leg_at
+        if ticket.fails_at == NEVER and driven_s > 0:
+            share = driven_s / (entry.leg_ends_at - entry.leg_at)
+            state.outcomes[row].profit = -rules.cost_per_km * ticket.km * share
+            entry.profit += state.outcomes[row].profit
+            entry.occupied_s += now - entry.leg_at
+            start = state.places[entry.place]
+            _stand_at(state, driver, *_along(start.lat, start.lon, rider.lat, rider.lon, share))
+        entry.row, entry.free_since = NOBODY, now
+        _set_due(state.agenda, driver, now)
+    show(state, driver)
+
+
+@inline
+def _stand_at(state: State, driver: int, lat: float, lon: float) -> None:
+    entry = state.drivers[driver]
+    zone, entry.place = state.places[entry.place].zone, len(state.places) - len(state.drivers) + driver
+    place, wanted = state.places[entry.place], _cell_of(lat, lon)
+    place.lat, place.lon, place.zone = lat, lon, zone
+    place.x, place.y, place.z = _to_xyz(*_snap(lat, lon))
+    place.cell = state.cells.shape[1]  # A cell that is in nobody's area has no number of its own.
+    for cell in range(state.cells.shape[1]):
+        if state.cells[0, cell] == wanted:
+            place.cell, place.zone = cell, state.cells[1, cell]
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def _cell_of(lat: float, lon: float) -> int:
+    with numba.objmode(cell="int64"):
+        cell = cell_of(lat, lon)
+    return cell  # noqa: RET504

@@ -7,6 +7,7 @@ import numpy as np
 from dispatch_core.arrays import Floats
 from dispatch_core.clock import HOUR_S, SATURDAY, ServiceClock
 from dispatch_core.compiled import lean
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.travel import Travel
 from dispatch_core.trips.zoned import ZonedTrips
 from dispatch_core.zones import Zones
@@ -32,8 +33,7 @@ class World(NamedTuple):
     clock: ServiceClock
     travel: Travel | None = None
     """The times that empty driving takes. None for the market's flat speed."""
-    accept_rate: float = 1.0
-    """The chance that a driver accepts an offer."""
+    habits: Habits = Habits()
 
     def starts(self, drivers: int, seed: int, day: int) -> Floats:
         """[driver, (lat, lon)] Where a fleet begins a day. A larger fleet adds to a smaller one."""

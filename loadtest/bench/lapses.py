@@ -47,9 +47,9 @@ def _place() -> dict[str, float]:
     return {"lat": _random.uniform(37.72, 37.8), "lon": _random.uniform(-122.48, -122.39)}
 
 
-def _request(service: Service, name: str, count: int, per_s: float | None, **wishes: Any) -> None:
+def _request(service: Service, name: str, count: int, per_s: float | None, **needs: Any) -> None:
     rides = ({"request_id": f"{name}-{n}", "pickup": _place(), "dropoff": _place()} for n in range(count))
-    requests = [call("POST", "/match", ride | wishes) for ride in rides]
+    requests = [call("POST", "/match", ride | needs) for ride in rides]
     uvloop.run(send_all(httpx.URL(service.url).port or 80, requests, per_s))
 
 

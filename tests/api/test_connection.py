@@ -13,7 +13,7 @@ import pytest
 
 from app.service_settings import ServiceSettings
 from app.store.fleet import RedisFleet
-from dispatch_core.fleet.protocol import Position
+from dispatch_core.fleet.driver import Position
 from dispatch_core.market import Market
 from tests.support.processes import wait_for
 from tests.support.rides import DOWNTOWN

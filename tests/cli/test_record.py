@@ -5,7 +5,7 @@ from app.cli.record_log import write_record
 from app.service_settings import ServiceSettings
 from app.store.fleet import RedisFleet
 from dispatch_core.fleet.ask import Request
-from dispatch_core.fleet.protocol import Position
+from dispatch_core.fleet.driver import Position
 from dispatch_core.market import Market
 from dispatch_core.policies.dispatcher import Dispatcher
 

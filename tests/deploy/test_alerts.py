@@ -4,7 +4,8 @@ import yaml
 
 from app.metrics import WorkerMetrics
 from app.store.health import Condition, Memory
-from dispatch_core.fleet.protocol import Census, Totals
+from dispatch_core.fleet.totals import Overview
+from dispatch_core.fleet.totals import Totals
 from tests.support.plans import MONDAY_NOON, small_plan
 from tests.support.processes import ROOT
 
@@ -50,9 +51,9 @@ def test_the_first_matches_after_a_start_count_in_the_latency_that_is_alerted_on
 
 
 def test_the_manual_lists_just_the_metrics_that_are_served_and_the_rules_use_no_other():
-    census = Census(MONDAY_NOON, {}, {}, 0, Totals())
+    overview = Overview(MONDAY_NOON, {}, {}, 0, Totals())
     redis = Condition(None, Memory(1, 2, "noeviction"))
-    scrape = WorkerMetrics().render(small_plan(), census, redis, MONDAY_NOON).decode()
+    scrape = WorkerMetrics().render(small_plan(), overview, redis, MONDAY_NOON).decode()
     served = set(re.findall(r"^# TYPE redispatch_(\w+)(?<!_created) ", scrape, re.MULTILINE))
     table = MANUAL.partition("\n## Metrics")[2].partition("\n## ")[0]
     first_cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)

@@ -8,7 +8,7 @@ from app.settings import Settings
 from app.store.agenda import Agenda
 from app.store.fleet import RedisFleet
 from dispatch_core.fleet.ask import Request
-from dispatch_core.fleet.protocol import Position
+from dispatch_core.fleet.driver import Position
 from dispatch_core.market import Market
 from dispatch_core.policies.dispatcher import Dispatcher
 from tests.support.processes import wait_for

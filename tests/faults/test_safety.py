@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from dispatch_core.matching.round import warm_up
+from dispatch_core.matching.live import warm_up
 from tests.faults.clients import NO_OFFERS, WITH_OFFERS, traffic
 from tests.faults.history import History
 from tests.faults.users import LEAST_ACL, as_user

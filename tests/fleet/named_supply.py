@@ -3,8 +3,8 @@
 from collections.abc import Container
 
 from dispatch_core.fleet.ask import Ask
-from dispatch_core.fleet.ask_table import CellNumbers, tabulate
-from dispatch_core.fleet.protocol import Point
+from dispatch_core.matching.ask_table import CellNumbers, tabulate
+from dispatch_core.fleet.ask import Point
 from dispatch_core.fleet.supply import NOBODY, choose, empty_supply, offer
 from dispatch_core.geo import cell_of, snap, to_xyz
 

@@ -9,7 +9,7 @@ import pytest
 from app.service_settings import ServiceSettings
 from app.store.fleet import RedisFleet
 from dispatch_core.fleet.ask import Request, Terms, Verdict
-from dispatch_core.fleet.protocol import Position
+from dispatch_core.fleet.driver import Position
 from dispatch_core.geo import cell_of, distances_km, snap
 from dispatch_core.market import Market
 from dispatch_core.policies.dispatcher import Dispatcher

@@ -9,7 +9,8 @@ from app.service_settings import ServiceSettings
 from app.store.agenda import Agenda, Pair
 from app.store.fleet import RedisFleet
 from dispatch_core.fleet.ask import Request, Verdict
-from dispatch_core.fleet.protocol import Position, Wishes
+from dispatch_core.fleet.driver import Position
+from dispatch_core.fleet.trip import Needs
 from dispatch_core.fleet.refusals import ConflictError, UnknownError
 from dispatch_core.market import Market
 from dispatch_core.policies.dispatcher import Dispatcher
@@ -51,7 +52,7 @@ async def test_a_completed_trip_frees_its_driver_at_the_drop_off_and_is_measured
     assert await match(fleet, "other", T + 1) is None
 
     assert (await fleet.complete("r", None, None, T + 500)).trip.occupation_s == 500
-    driver, totals = await fleet.driver("a", T + 799), (await fleet.census(None)).totals
+    driver, totals = await fleet.driver("a", T + 799), (await fleet.overview(None)).totals
     assert (driver.state, driver.point) == ("free", DROPOFF)
     assert (totals.fares, totals.cost) == (10, pytest.approx(2 * 1.1123 * 1.3 * 0.30, abs=1e-3))
 
@@ -62,7 +63,7 @@ async def test_a_docked_driver_completes_back_at_the_stand_and_the_drive_home_co
     await fleet.report([Position("a", *DROPOFF)], T + 500)
     await fleet.complete("r", None, None, T + 900)
     assert (await fleet.driver("a", None))[1:3] == ("free", STAND)
-    assert (await fleet.census(None)).totals.cost == pytest.approx(4 * 1.1123 * 1.3 * 0.30, abs=1e-3)
+    assert (await fleet.overview(None)).totals.cost == pytest.approx(4 * 1.1123 * 1.3 * 0.30, abs=1e-3)
 
 
 async def test_a_repeated_or_late_call_leaves_the_drivers_newer_trip_alone(fleet_with):
@@ -172,7 +173,7 @@ async def test_a_move_ends_on_arrival_or_five_minutes_after_it_should_have(fleet
 
 async def test_the_clock_never_runs_backward(fleet_with):
     fleet = await fleet_with("a")
-    assert (await fleet.census(T - HOUR)).now == T
+    assert (await fleet.overview(T - HOUR)).now == T
 
 
 async def test_a_docked_ride_that_goes_further_keeps_its_driver_until_they_are_home(fleet_with):
@@ -197,7 +198,7 @@ async def test_a_ride_that_turns_back_to_its_pickup_takes_the_time_of_the_way_ba
 async def test_a_rounds_pair_is_dropped_if_its_car_has_since_gone_far(fleet_with, moved_to, committed):
     fleet = await fleet_with("a")
     await fleet.leave("a", T)
-    trip, _ = await fleet.claim(ask("r"), None, T, Wishes(max_wait_s=60))
+    trip, _ = await fleet.claim(ask("r"), None, T, Needs(max_wait_s=60))
     seen, _ = await fleet.report([Position("a", *STAND)], T)
     await fleet.report([Position("a", moved_to, 8.0)], T)
     pair = Pair(trip, ask("r"), seen, Verdict.TERMS, nearby=1, km=1.1123, drive_s=217)

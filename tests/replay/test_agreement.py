@@ -9,7 +9,8 @@ from dispatch_core.fleet.ask import Verdict
 from dispatch_core.planning.zoning import zone_trips
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.reading.reader import read_trips
-from dispatch_core.simulation.day import Day, requests_of
+from dispatch_core.simulation.day import Day
+from dispatch_core.simulation.habits import requests_of
 from dispatch_core.simulation.world import world_of
 from tests.replay.city import MONDAY
 from tests.support.plans import SMALL_MARKET, small_plan

@@ -10,7 +10,7 @@ import pytest
 
 from app.replay.agenda import Pace
 from app.replay.calls import seconds_of
-from app.replay.habits import Habits
+from dispatch_core.simulation.habits import Habits
 from app.replay.riders import Window, days_of
 from app.replay.runner import play
 from app.replay.service import Service
@@ -20,6 +20,7 @@ from dispatch_core.plan_format import dump_plan, load_plan
 from dispatch_core.planning.planner import Planner
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.simulation.day import Day
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.trips.synthetic import synthetic_trips
 from tests.replay.city import MONDAY
 from tests.support.plans import SMALL_MARKET
@@ -47,7 +48,7 @@ def plan():
 
 def prepared(riders, settings, accept_rate=1.0):
     market = BASE.model_copy(update=settings)
-    world = world_from(HISTORY, market)._replace(accept_rate=accept_rate)
+    world = world_from(HISTORY, market)._replace(habits=Habits(accept_rate))
     day = Day.prepare(riders.number, riders.trips, market, world)
     return day, day.asks(Dispatcher(market, plan()), 0)
 

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from app.replay.habits import Habits
+from dispatch_core.simulation.habits import Habits
 from app.replay.service import Service, ServiceError
 from dispatch_core.errors import SettingsError
 from tests.replay.city import rows_in

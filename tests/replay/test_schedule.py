@@ -9,7 +9,7 @@ import pytest
 
 from app.replay.agenda import Pace
 from app.replay.calls import Reply
-from app.replay.habits import Habits
+from dispatch_core.simulation.habits import Habits
 from app.replay.riders import days_of
 from app.replay.schedule import Replay
 from dispatch_core.geo import cell_of

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dispatch_core.fleet.ask_table import tabulate
+from dispatch_core.matching.ask_table import tabulate
 from dispatch_core.planning.zoning import zone_trips
 from dispatch_core.policies.dispatcher import POLICIES, Dispatcher
-from dispatch_core.simulation.day import Day, requests_of
+from dispatch_core.simulation.day import Day
+from dispatch_core.simulation.habits import requests_of
 from dispatch_core.simulation.world import world_of
 from dispatch_core.trips.synthetic import synthetic_trips
 from tests.support.plans import SMALL_MARKET, small_plan

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from dispatch_core import Market
-from dispatch_core.backtest.rivals import play_batches, tuned_reach_km
+from dispatch_core.backtest.rivals import play_rule, tuned_reach_km
 from dispatch_core.backtest.scores import Tally, confidence_interval
 from dispatch_core.fleet.ask import Verdict
-from dispatch_core.fleet.ask_table import by_distance
+from dispatch_core.matching.ask_table import by_distance
 from dispatch_core.planning.zoning import zone_trips
 from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.simulation.day import Day
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.simulation.world import cruise_target, world_of
 from tests.support.trips import HOUR, MONDAY, along_a_street
 
@@ -20,7 +21,7 @@ ONE = (1,) * 24
 def prepared(trips, market=MARKET, accept_rate=1.0):
     """A day in a world where drivers start at kilometre 0, and cruise back there."""
     world = world_of(zone_trips(along_a_street(MONDAY + np.arange(50), 0, 0), market))
-    day = Day.prepare(int(MONDAY // 86400), trips, market, world._replace(accept_rate=accept_rate))
+    day = Day.prepare(int(MONDAY // 86400), trips, market, world._replace(habits=Habits(accept_rate)))
     return day, day.asks(Dispatcher(market, None), 0)
 
 
@@ -88,14 +89,14 @@ def test_a_batch_serves_both_riders_where_the_nearest_driver_serves_one():
     trips = along_a_street(MONDAY + np.array([0, 0, 401, 403]), [0, 0, 1.4, -1], [0, 3, 0, 0], 300)
     day, table = prepared(trips)
     assert (day.play(table, (2,) * 24, 0).outcomes["driver"] >= 0).tolist() == [True, True, True, False]
-    batched = play_batches(day, table, (2,) * 24, 0, 10).outcomes
+    batched = play_rule("batch", day, table, (2,) * 24, 0).outcomes
     assert batched["pickup_s"][2:].tolist() == [9 + 312, 7 + 195]
 
 
 def test_a_queued_rider_gets_a_driver_who_comes_free_in_time():
     day, table = prepared(along_a_street(MONDAY + np.array([0, 255]), 0, 0, 300))
-    assert play_batches(day, table, ONE, 0, 10).outcomes["driver"].tolist() == [0, -1]
-    assert play_batches(day, table, ONE, 0, 120).outcomes["pickup_s"].tolist() == [10, 55]
+    assert play_rule("batch", day, table, ONE, 0).outcomes["driver"].tolist() == [0, -1]
+    assert play_rule("batch-queue", day, table, ONE, 0).outcomes["pickup_s"].tolist() == [10, 55]
 
 
 def test_the_reach_is_cut_where_long_pickups_cost_better_riders():

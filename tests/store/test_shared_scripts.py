@@ -9,7 +9,9 @@ from app.service_settings import ServiceSettings
 from app.store.errors import StoreError, StoreFullError
 from app.store.fleet import RedisFleet
 from dispatch_core.fleet.ask import Request
-from dispatch_core.fleet.protocol import NO_WISHES, Position, Wishes
+from dispatch_core.fleet.trip import NO_NEEDS
+from dispatch_core.fleet.driver import Position
+from dispatch_core.fleet.trip import Needs
 from dispatch_core.fleet.refusals import UnknownError
 from dispatch_core.market import Market
 from dispatch_core.policies.dispatcher import Dispatcher
@@ -47,16 +49,16 @@ async def test_claims_that_share_a_script_get_what_they_would_one_by_one(connect
 
     cars = [Position(f"cab-{number}", *place()) for number in range(40)]
     asks = [dispatcher.ask(Request(f"r{number}", MONDAY_NOON, *place(), *place())) for number in range(70)]
-    claims = [(ask, rng.choice([NO_WISHES] * 4 + [Wishes(seats=6), Wishes(max_wait_s=60)])) for ask in asks]
+    claims = [(ask, rng.choice([NO_NEEDS] * 4 + [Needs(seats=6), Needs(max_wait_s=60)])) for ask in asks]
     claims.insert(3, claims[1])
     alone, together = (RedisFleet(connect(redis.url, name), market, ServiceSettings()) for name in "ab")
     for fleet in (alone, together):
         await fleet.report(cars, None)
         await fleet.report(cars[:5], None, {"seats": 6})
 
-    singly = [await alone.claim(ask, None, None, wishes) for ask, wishes in claims]
+    singly = [await alone.claim(ask, None, None, needs) for ask, needs in claims]
     redis.client.config_resetstat()
-    shared = await asyncio.gather(*(together.claim(ask, None, None, wishes) for ask, wishes in claims))
+    shared = await asyncio.gather(*(together.claim(ask, None, None, needs) for ask, needs in claims))
     assert redis.client.info("commandstats")["cmdstat_evalsha"]["calls"] == 3
 
     def told(outcome):

@@ -48,8 +48,8 @@ async def test_a_state_of_version_1_is_served_from_where_it_stood(connect, tmp_p
         fleet, plans = RedisFleet(link, Market(), ServiceSettings(replay=True)), PlanStore(link)
         plan = await plans.load((await plans.active()).version)
         assert [each.version for each in await plans.descriptions()] == ["v1-fixture"]
-        census = await fleet.census(None)
-        assert (census.by_state, census.totals.fares) == ({"free": 4, "busy": 1, "offline": 1}, 20)
+        overview = await fleet.overview(None)
+        assert (overview.by_state, overview.totals.fares) == ({"free": 4, "busy": 1, "offline": 1}, 20)
         assert (await fleet.driver("cab-4", None)).goal == tuple(UPTOWN.values())
         recorded = [(trip.state, trip.occupation_s) async for trip in recorded_trips(link)]
         assert recorded == [("assigned", None), ("cancelled", None), ("completed", 600), ("unmatched", None)]
@@ -59,4 +59,4 @@ async def test_a_state_of_version_1_is_served_from_where_it_stood(connect, tmp_p
         await fleet.complete("declined", "cab-2", None, None)
         assert (await fleet.driver("cab-2", None)).state == "offline"
         assert (await fleet.claim(ask(plan, "new"), None, None)).trip.decisions[0].driver_id == "cab-1"
-        assert (await fleet.census(MONDAY_NOON + 300)).by_state == {"free": 0, "busy": 1, "offline": 5}
+        assert (await fleet.overview(MONDAY_NOON + 300)).by_state == {"free": 0, "busy": 1, "offline": 5}

@@ -8,8 +8,10 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from dispatch_core.fleet.ask import Point
+from dispatch_core.fleet.driver import Driver, DriverState, StopKind
 from dispatch_core.fleet.life_cycle import Phase, TripState
-from dispatch_core.fleet.protocol import NOWHERE, Decision, Driver, DriverState, Point, Reason, Status, Trip
+from dispatch_core.fleet.trip import Decision, Reason, Status, Trip
 from dispatch_core.market import Market
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2008-06-02T15:21:07Z"])]
@@ -55,6 +57,8 @@ class TripAnswer(MatchAnswer):
     phase: Annotated[Phase | None, Field(description="How far an assigned trip has come.")]
     pickup: Annotated[Location | None, Field(description="Null only where a cancel came before its request.")]
     dropoff: Location | None
+    via: list[Location]
+    via_done: Annotated[int, Field(description="How many of the via stops are done.")]
     fare: float
     seats: int
     requires: list[str]
@@ -82,6 +86,15 @@ class TripAnswer(MatchAnswer):
 
 class Heading(Location):
     expected_at: Time
+
+
+class StopAnswer(TypedDict):
+    request_id: str
+    kind: StopKind
+    index: Annotated[int | None, Field(description="Which of its trip's via stops it is.")]
+    lat: Annotated[float | None, Field(description="Null for the drop-off of a ride that has none.")]
+    lon: float | None
+    eta_s: Annotated[int, Field(description="Until the car is there, by its last report.")]
 
 
 class DriverAnswer(Location):
@@ -148,22 +161,24 @@ def quote_answer(trip: Trip) -> QuoteAnswer:
     }
 
 
-def trip_answer(trip: Trip) -> TripAnswer:
-    request, last, wishes = trip.request, trip.decisions[-1], trip.wishes
+def trip_answer(trip: Trip, arrives_in_s: int | None = None) -> TripAnswer:
+    request, last, needs = trip.request, trip.decisions[-1], trip.needs
     free_at, occupation_s = trip.free_at or last.expected_free_at, trip.occupation_s
     return {
         **match_answer(request.request_id, last),
         "expected_free_at": _by(free_at),
         "state": trip.state,
         "phase": trip.phase,
-        "pickup": _location(None if request.pickup == NOWHERE and not request.dropoff else request.pickup),
+        "pickup": _location(request.pickup if trip.has_places else None),
         "dropoff": _location(request.dropoff),
+        "via": [{"lat": lat, "lon": lon} for lat, lon in request.via],
+        "via_done": trip.vias_done,
         "fare": trip.fare,
-        "seats": wishes.seats,
-        "requires": list(wishes.requires),
-        "pickup_at": _at(wishes.pickup_at),
+        "seats": needs.seats,
+        "requires": list(needs.requires),
+        "pickup_at": _at(needs.pickup_at),
         "policy": last.policy,
-        "arrives_in_s": trip.arrives_in_s,
+        "arrives_in_s": arrives_in_s,
         "answer_by": _by(trip.wait_until if trip.stage == "waiting" else None),
         "offer_expires_at": _at(trip.offer_until),
         "requested_at": iso(request.at),
@@ -181,21 +196,19 @@ def trip_answer(trip: Trip) -> TripAnswer:
 
 
 def driver_answer(driver: Driver, market: Market) -> DriverAnswer:
-    free_at, move, queued = None, None, driver.next_trip
-    if driver.state == "busy":
-        free_at = queued.goal_at if queued else driver.goal_at
-    elif driver.goal and driver.goal_at is not None:
-        move = Heading(lat=driver.goal[0], lon=driver.goal[1], expected_at=iso(math.ceil(driver.goal_at)))
+    move = None
+    if driver.goal and driver.ends_at and not driver.stops:
+        move = Heading(lat=driver.goal[0], lon=driver.goal[1], expected_at=iso(math.ceil(driver.ends_at)))
     return {
         "driver_id": driver.driver_id,
         "state": driver.state,
-        "lat": driver.point[0],
-        "lon": driver.point[1],
+        "lat": driver.fix.lat,
+        "lon": driver.fix.lon,
         "since": iso(driver.since),
-        "last_heard_at": iso(driver.heard_at),
+        "last_heard_at": iso(driver.fix.heard_at),
         "request_id": driver.request_id,
-        "next_request_id": queued.request_id if queued else None,
-        "expected_free_at": _by(free_at),
+        "next_request_id": driver.next_request_id,
+        "expected_free_at": _by(driver.free_at) if driver.stops else None,
         "leaving": driver.leaving,
         "move": move,
         "available": driver.available,
@@ -203,3 +216,17 @@ def driver_answer(driver: Driver, market: Market) -> DriverAnswer:
         "attributes": list(driver.attributes),
         "back_to_back": market.back_to_back if driver.back_to_back is None else driver.back_to_back,
     }
+
+
+def stop_answers(driver: Driver, now: float) -> list[StopAnswer]:
+    return [
+        {
+            "request_id": stop.request_id,
+            "kind": stop.kind,
+            "index": stop.number if stop.kind == "via" else None,
+            "lat": stop.point[0] if stop.known else None,
+            "lon": stop.point[1] if stop.known else None,
+            "eta_s": eta_s,
+        }
+        for stop, eta_s in zip(driver.stops, driver.etas_s(now), strict=True)
+    ]

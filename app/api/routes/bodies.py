@@ -21,7 +21,9 @@ from pydantic import (
     model_validator,
 )
 
-from dispatch_core.fleet.protocol import Point, Profile
+from dispatch_core.fleet.ask import Point
+from dispatch_core.fleet.driver import Profile
+from dispatch_core.fleet.limits import MAX_VIA, MAX_WORDS
 from dispatch_core.geo import MAX_LATITUDE
 from dispatch_core.market import MAX_WAIT_S
 
@@ -30,7 +32,6 @@ MAX_BATCH = 5000
 MAX_ID_LENGTH = 128
 MAX_FARE = 1e9
 MAX_SEATS = 100
-MAX_WORDS = 32
 
 _PROFILE = Profile.__optional_keys__
 _LAST_YEAR = 2199
@@ -109,11 +110,25 @@ class Place(_Strict):
     lat: Latitude
     lon: Longitude
 
+    @property
+    def point(self) -> Point:
+        return self.lat, self.lon
+
+
+Via = Annotated[list[Place], Field(max_length=MAX_VIA)]
+
+
+def points_of(places: list[Place]) -> tuple[Point, ...]:
+    return tuple([place.point for place in places])
+
 
 class _Ride(Timed):
     pickup: Place
     dropoff: Place | None = Field(
         None, description="Left out, the ride is taken to be the usual one from there."
+    )
+    via: Via = Field(
+        default_factory=list, json_schema_extra={"default": []}, description="Stops on the way, in order."
     )
     fare: Fare | None = Field(None, description="Left out, the market's tariff applies.")
     seats: Seats = 1
@@ -147,6 +162,9 @@ class QuoteRequest(_Ride):
 class Change(Timed):
     model_config = _example({"dropoff": {"lat": 37.77, "lon": -122.42}})
     dropoff: Place | None = None
+    via: Via | None = Field(
+        None, description="The whole list, which must begin with the stops that are done."
+    )
     fare: Fare | None = None
 
 
@@ -162,7 +180,10 @@ class DriverChanges(Timed):
     @property
     def profile(self) -> Profile:
         """The fields that were given. The others' defaults mean nothing."""
-        return cast(Profile, {name: getattr(self, name) for name in self.model_fields_set & _PROFILE})
+        given = {name: getattr(self, name) for name in self.model_fields_set & _PROFILE}
+        if "attributes" in given:
+            given["attributes"] = tuple(self.attributes)
+        return cast(Profile, given)
 
 
 class _Fix(Place):
@@ -213,9 +234,14 @@ class Assignment(Timed):
     driver_id: Id
 
 
-class Decline(Timed):
+class DriverStep(Timed):
     model_config = _example({"driver_id": "cab-042"})
     driver_id: Id | None = Field(None, description="Who is calling. With it, a stale call can do no harm.")
+
+
+class ViaStep(DriverStep):
+    model_config = _example({"index": 0, "driver_id": "cab-042"})
+    index: int = Field(ge=0, lt=MAX_VIA, description="Which of the trip's via stops, counted from 0.")
 
 
 class _MaybePlace(Timed):
@@ -233,7 +259,7 @@ class _MaybePlace(Timed):
         return None if self.lat is None or self.lon is None else (self.lat, self.lon)
 
 
-class Completion(Decline, _MaybePlace):
+class Completion(DriverStep, _MaybePlace):
     """`lat` and `lon` say where the driver is, if not where they were expected to be free."""
 
     model_config = _example({"driver_id": "cab-042"})

@@ -7,16 +7,21 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.api.problems import faults_of, invalid
-from app.api.routes.answers import DriverAnswer, driver_answer
+from app.api.routes.answers import DriverAnswer, StopAnswer, driver_answer, stop_answers
 from app.api.routes.bodies import BadRow, DriverChanges, DriverId, Report, Reports, Timed
 from app.api.routing import context, guarded_router, open_to
-from dispatch_core.fleet.protocol import FixFault, Position
+from dispatch_core.calls import drivers
+from dispatch_core.fleet.driver import FixFault, Position
 
 router = guarded_router("drivers")
 
 
 class ReportAnswer(DriverAnswer):
     ignored: Annotated[FixFault | None, Field(description="Why the position was not taken, if it was not.")]
+
+
+class DriverWithStops(DriverAnswer):
+    stops: Annotated[list[StopAnswer], Field(description="In the order in which they are driven to.")]
 
 
 class Ignored(TypedDict):
@@ -38,9 +43,10 @@ async def report_position(driver_id: DriverId, body: Report, request: Request) -
     """
     worker, at = context(request, body)
     position = Position(driver_id, body.lat, body.lon, worker.seconds(body.recorded_at))
-    driver, ignored = await worker.fleet.report([position], at, body.profile or None)
-    worker.metrics.ignored(ignored.values())
-    return {**driver_answer(driver, worker.market), "ignored": ignored.get(0)}
+    driver, ignored = await worker.fleet.report(position, at, body.profile or None)
+    if ignored:
+        worker.metrics.ignored([ignored])
+    return {**driver_answer(driver, worker.market), "ignored": ignored}
 
 
 @router.post("/drivers", **open_to("driver"))
@@ -64,7 +70,7 @@ async def report_positions(
             raise invalid([error | {"loc": ("drivers", row, *error["loc"])} for error in each.errors])
     worker.metrics.ignored(["invalid"] * len(ignored))
     if positions:
-        faults = (await worker.fleet.report(positions, at)).ignored
+        faults = await worker.fleet.report_all(positions, at)
         worker.metrics.ignored(faults.values())
         ignored += [
             {"id": positions[n].driver_id, "reason": why, "row": rows[n]} for n, why in faults.items()
@@ -78,21 +84,24 @@ async def report_positions(
 
 
 @router.get("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
-async def get_driver(driver_id: DriverId, request: Request) -> DriverAnswer:
-    """A driver's state."""
+async def get_driver(driver_id: DriverId, request: Request) -> DriverWithStops:
+    """A driver's state, and the stops that they hold."""
     worker, at = context(request)
-    return driver_answer(await worker.fleet.driver(driver_id, at), worker.market)
+    driver, now = await worker.fleet.on_driver(lambda tx, name: (tx.driver(name), tx.now), driver_id, at)
+    return {**driver_answer(driver, worker.market), "stops": stop_answers(driver, now)}
 
 
 @router.patch("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
 async def change_driver(driver_id: DriverId, body: DriverChanges, request: Request) -> DriverAnswer:
     """Whether a driver is on duty, and what their car can take. What is left out stays."""
     worker, at = context(request, body)
-    return driver_answer(await worker.fleet.describe(driver_id, body.profile, at), worker.market)
+    return driver_answer(
+        await worker.fleet.on_driver(drivers.describe, driver_id, at, body.profile), worker.market
+    )
 
 
 @router.delete("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
 async def go_offline(driver_id: DriverId, request: Request, body: Timed | None = None) -> DriverAnswer:
     """Go offline until the next report: at once if free, and after the trips that they hold if busy."""
     worker, at = context(request, body)
-    return driver_answer(await worker.fleet.leave(driver_id, at), worker.market)
+    return driver_answer(await worker.fleet.on_driver(drivers.leave, driver_id, at), worker.market)

@@ -19,7 +19,7 @@ from app.api.routing import STREAMING, context, guarded_router, open_to
 from app.store.errors import StoreError
 from app.store.events import START, BehindError
 from dispatch_core.fleet.life_cycle import SHOWN_AS, Phase
-from dispatch_core.fleet.protocol import Event
+from dispatch_core.fleet.totals import Event
 
 router = guarded_router("events")
 

@@ -9,8 +9,9 @@ from typing_extensions import TypedDict
 from app.api.routes.answers import DriverAnswer, Time, TripAnswer, driver_answer, iso, trip_answer
 from app.api.routes.bodies import Word
 from app.api.routing import context, guarded_router, open_to
-from app.store.listing import Listed, OpenState, drivers_in, trips_by_id, trips_in
-from dispatch_core.fleet.protocol import Decision, DriverState, Reason, Status
+from app.store.fleet.listing import OpenState, trips_by_id, trips_in
+from dispatch_core.fleet.driver import DriverState
+from dispatch_core.fleet.trip import Decision, Reason, Status, Trip
 
 router = guarded_router("market")
 
@@ -65,27 +66,30 @@ async def list_trips(
     worker, at = context(request)
     now = await worker.fleet.now(at)
     reading = (
-        trips_by_id(worker.link, request_id, now) if request_id else trips_in(worker.link, state, limit, now)
+        trips_by_id(worker.fleet, request_id, now)
+        if request_id
+        else trips_in(worker.fleet, state, limit, now)
     )
-    return {"trips": list(map(_trip, await reading))}
+    trips, mirror = await reading, worker.fleet.mirror
+    overdue = {mirror.drivers[name].request_id for name in mirror.overdue}
+    return {"trips": [_trip(trip, trip.state == "assigned" and trip.request_id in overdue) for trip in trips]}
 
 
 @router.get("/drivers", **open_to())
 async def list_drivers(request: Request, state: DriverState = "free", limit: Limit = 200) -> DriverList:
     """Drivers in one state, in order of id: all, or any `limit` of them."""
     worker, at = context(request)
-    await worker.fleet.now(at)
-    listed = await drivers_in(worker.link, [state], limit)
+    listed = await worker.fleet.drivers([state], limit, at)
     return {"drivers": [driver_answer(each, worker.market) for each in listed]}
 
 
-def _trip(listed: Listed) -> ListedTrip:
+def _trip(trip: Trip, overdue: bool) -> ListedTrip:
     return {
-        **trip_answer(listed.trip),
-        "at_risk": listed.at_risk,
-        "overdue": listed.overdue,
-        "reserved_driver_id": listed.named,
-        "history": list(map(_decision, listed.trip.decisions)),
+        **trip_answer(trip),
+        "at_risk": trip.stage == "booked" and trip.seeking,
+        "overdue": overdue,
+        "reserved_driver_id": trip.named if trip.stage == "booked" else None,
+        "history": list(map(_decision, trip.decisions)),
     }
 
 

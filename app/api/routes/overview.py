@@ -14,7 +14,7 @@ from app.api.routes.answers import DriverAnswer, Location, Time, driver_answer, 
 from app.api.routing import context, guarded_router, open_to
 from app.store.errors import StoreError
 from dispatch_core.clock import HOUR_S
-from dispatch_core.fleet.protocol import Census
+from dispatch_core.fleet.totals import Overview
 from dispatch_core.geo import centre_of
 from dispatch_core.plan import Plan
 from dispatch_core.policies.plan_warnings import WarningKind
@@ -149,12 +149,12 @@ async def get_fleet(
 ) -> FleetAnswer:
     """Supply by zone, and the market's totals."""
     worker, at = context(request)
-    census = await worker.fleet.census(at)
-    listed = await worker.fleet.drivers(drivers, at) if drivers else []
-    totals, counts, trial = census.totals, census.by_state, Schedule.of(worker.market)
+    overview = await worker.fleet.overview(at)
+    listed = await worker.fleet.drivers(("free", "busy"), drivers, at) if drivers else []
+    totals, counts, trial = overview.totals, overview.by_state, Schedule.of(worker.market)
     return {
         "market": worker.market.name,
-        "at": iso(census.now),
+        "at": iso(overview.now),
         "replay": worker.settings.replay,
         "mode": worker.market.mode,
         "release": worker.market.release,
@@ -166,15 +166,15 @@ async def get_fleet(
         "max_wait_s": worker.market.max_wait_s,
         "back_to_back": worker.market.back_to_back,
         "currency": worker.market.currency,
-        "policy": trial.policy_at(census.now) if trial else worker.market.policy,
+        "policy": trial.policy_at(overview.now) if trial else worker.market.policy,
         "trial_policies": list(trial.policies) if trial else None,
         "plan_version": worker.plan_version,
         "free": counts["free"],
         "busy": counts["busy"],
         "offline": counts["offline"],
-        "waiting": census.waiting,
-        "bookings_at_risk": census.at_risk,
-        "overdue": census.overdue,
+        "waiting": overview.waiting,
+        "bookings_at_risk": overview.at_risk,
+        "overdue": overview.overdue,
         "totals": {
             "requests": int(totals.requests),
             "matches": int(totals.matched),
@@ -185,15 +185,15 @@ async def get_fleet(
             "fares": round(totals.fares, 2),
             "earnings": round(totals.fares - totals.cost, 2),
         },
-        "zones": _by_zone(census, worker.plan) if worker.plan else _by_cell(census),
+        "zones": _by_zone(overview, worker.plan) if worker.plan else _by_cell(overview),
         "drivers": [driver_answer(driver, worker.market) for driver in listed],
     }
 
 
-def _by_zone(census: Census, plan: Plan) -> list[ZoneSupply]:
-    zones, moment = plan.zones, plan.moment(census.now)
+def _by_zone(overview: Overview, plan: Plan) -> list[ZoneSupply]:
+    zones, moment = plan.zones, plan.moment(overview.now)
     free, busy = Counter[int](), Counter[int]()
-    for by_pool, by_cell in ((free, census.free), (busy, census.busy)):
+    for by_pool, by_cell in ((free, overview.free), (busy, overview.busy)):
         for cell, count in by_cell.items():
             by_pool[zones.pool_of(cell)] += count
     return [
@@ -212,16 +212,16 @@ def _by_zone(census: Census, plan: Plan) -> list[ZoneSupply]:
     ]
 
 
-def _by_cell(census: Census) -> list[ZoneSupply]:
+def _by_cell(overview: Overview) -> list[ZoneSupply]:
     return [
         {
             "id": f"{cell:x}",
             "lat": centre_of(cell)[0],
             "lon": centre_of(cell)[1],
-            "free": census.free.get(cell, 0),
-            "busy": census.busy.get(cell, 0),
+            "free": overview.free.get(cell, 0),
+            "busy": overview.busy.get(cell, 0),
             "demand_per_hour": None,
             "value": None,
         }
-        for cell in sorted({*census.free, *census.busy})
+        for cell in sorted({*overview.free, *overview.busy})
     ]

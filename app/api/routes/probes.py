@@ -50,12 +50,12 @@ async def get_metrics(request: Request) -> Response:
     worker = worker_of(request)
     if not worker.settings.public_metrics:
         worker.keyring.admit(request.scope["headers"], ())
-    census = condition = None
+    overview = condition = None
     try:
-        census = await worker.fleet.census(None)
+        overview = await worker.fleet.overview(None)
         condition = await worker.watch.examine()
     except StoreError as error:
         worker.note_failure(error)
     warned = {warning.kind for warning in worker.plan_watch.warnings}
-    text = worker.metrics.render(worker.plan, census, condition, time.time(), warned)
+    text = worker.metrics.render(worker.plan, overview, condition, time.time(), warned)
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -11,7 +11,10 @@ from app.api.routes.answers import DriverAnswer, Location, Time, driver_answer, 
 from app.api.routes.bodies import Destination, DriverId
 from app.api.routing import context, guarded_router, open_to
 from app.api.worker import Worker
-from dispatch_core.fleet.protocol import NOWHERE, Driver, Point
+from dispatch_core.calls import drivers as driver_calls
+from dispatch_core.calls.transaction import Transaction
+from dispatch_core.fleet.ask import NOWHERE, Point
+from dispatch_core.fleet.driver import Driver
 from dispatch_core.geo import cells_of
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan
@@ -58,7 +61,7 @@ async def accept_move(driver_id: DriverId, request: Request, body: Destination |
         goal = _centre(worker.plan, body.zone)
     else:
         goal = await _advised_goal(worker, driver_id, at)
-    return driver_answer(await worker.fleet.move(driver_id, goal, at), worker.market)
+    return driver_answer(await worker.fleet.on_driver(driver_calls.move, driver_id, at, goal), worker.market)
 
 
 def _centre(plan: Plan | None, name: str) -> Point:
@@ -70,11 +73,11 @@ def _centre(plan: Plan | None, name: str) -> Point:
 
 
 async def _advised_goal(worker: Worker, driver_id: str, at: float | None) -> Point:
-    if goal := (await worker.fleet.driver(driver_id, at)).goal:
-        return goal
-    for move in (await _advice(worker, at))["moves"]:
-        if move["driver_id"] == driver_id:
-            return move["lat"], move["lon"]
+    if (driver := await worker.fleet.on_driver(Transaction.driver, driver_id, at)).ends_at:
+        return driver.end
+    for advised in (await _advice(worker, at))["moves"]:
+        if advised["driver_id"] == driver_id:
+            return advised["lat"], advised["lon"]
     raise at_fault(409, "driver_id", "No move is advised for this driver; give lat and lon, or a zone.")
 
 
@@ -82,16 +85,16 @@ async def _advice(worker: Worker, at: float | None) -> Advice:
     now, plan = await worker.now(at), worker.plan
     if plan is None:
         return {"at": iso(now), "plan_version": None, "moves": []}
-    drivers = await worker.fleet.drivers(None, at)
+    drivers = await worker.fleet.drivers(("free", "busy"), None, at)
     moves = await asyncio.to_thread(_moves, worker.market, plan, now, drivers)
     return {"at": iso(now), "plan_version": plan.version, "moves": moves}
 
 
 def _moves(market: Market, plan: Plan, now: float, drivers: list[Driver]) -> list[AdvisedMove]:
-    idle = [driver for driver in drivers if driver.goal is None]
+    idle = [driver for driver in drivers if driver.ends_at is None]
     free = np.array([(*driver.point, driver.since) for driver in idle], float).reshape(-1, 3)
-    ends = [driver.next_trip or driver for driver in drivers if not driver.leaving]
-    inbound = np.array([(*end.goal, end.goal_at) for end in ends if end.goal], float).reshape(-1, 3)
+    ends = [(*driver.end, driver.free_at) for driver in drivers if driver.ends_at and not driver.leaving]
+    inbound = np.array(ends, float).reshape(-1, 3)
     free_pool, inbound_pool = (plan.zones.pools_of(cells_of(*rows.T[:2])) for rows in (free, inbound))
     view = FleetView(free[:, 0], free[:, 1], free_pool, free[:, 2], inbound_pool, inbound[:, 2])
     return [

@@ -1,18 +1,27 @@
 """A trip after its match."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import Query, Request
 from typing_extensions import TypedDict
 
 from app.api.routes.answers import TripAnswer, trip_answer
-from app.api.routes.bodies import Assignment, Change, Completion, Decline, RequestId, Timed
-from app.api.routes.match import checked
+from app.api.routes.bodies import (
+    Assignment,
+    Change,
+    Completion,
+    DriverStep,
+    RequestId,
+    Timed,
+    ViaStep,
+    points_of,
+)
 from app.api.routing import context, guarded_router, open_to
-from app.matcher.loop import attend
+from app.store.fleet.erasure import erase
 from app.store.record import recent_decisions
-from app.store.trip_erasure import erase
-from dispatch_core.fleet.protocol import NOWHERE
+from dispatch_core.calls import trips
+from dispatch_core.fleet.ask import NOWHERE
+from dispatch_core.fleet.trip import Outcome
 
 router = guarded_router("trips")
 
@@ -32,57 +41,66 @@ class Erasure(TypedDict):
 async def get_trip(request_id: RequestId, request: Request) -> TripAnswer:
     """A trip's state, and why its driver was chosen."""
     worker, at = context(request)
-    return trip_answer(await worker.fleet.trip(request_id, at))
+    return _answer(await worker.fleet.on_trip(trips.read, request_id, at))
 
 
 @router.patch("/trips/{request_id}", **open_to("rider", "driver", may_give=_PROBLEMS))
 async def change_trip(request_id: RequestId, body: Change, request: Request) -> TripAnswer:
-    """A new drop-off or fare, for a trip that has not ended. A fare by the tariff follows the drop-off."""
+    """New stops or a new fare, for a trip that has not ended. A fare by the tariff follows the stops."""
     worker, at = context(request, body)
-    rerouted = None
-    if body.dropoff:
-        ride = (await worker.fleet.trip(request_id, at)).request
-        ride = ride._replace(dropoff_lat=body.dropoff.lat, dropoff_lon=body.dropoff.lon, fare=None)
-        rerouted = checked(worker.dispatcher.ask(ride._replace(at=await worker.now(at))))
-    (trip, _), unsettled = await worker.fleet.change(request_id, rerouted, body.fare, at)
-    if unsettled:  # The matcher would, a moment later.
-        await attend(worker.fleet.scripts, worker.follower, unsettled, await worker.now(at))
-    return trip_answer(trip)
+    dropoff, via = (
+        body.dropoff.point if body.dropoff else None,
+        None if body.via is None else points_of(body.via),
+    )
+    return _answer(await worker.fleet.on_trip(trips.change, request_id, at, dropoff, body.fare, via))
 
 
 @router.delete("/trips/{request_id}", **open_to(may_give=_PROBLEMS))
 async def erase_trip(request_id: RequestId, request: Request, body: Timed | None = None) -> Erasure:
     """Erase an ended request's places, from the record too."""
     worker, at = context(request, body)
-    await erase(worker.fleet.scripts, request_id, at)
+    await erase(worker.fleet, request_id, at)
     return {"request_id": request_id, "erased": True}
 
 
 @router.post("/trips/{request_id}/accept", **open_to("driver", may_give=_PROBLEMS))
-async def accept_trip(request_id: RequestId, request: Request, body: Decline | None = None) -> TripAnswer:
+async def accept_trip(request_id: RequestId, request: Request, body: DriverStep | None = None) -> TripAnswer:
     """The driver takes an offer. Once it has lapsed, 409."""
     return await _step("accept", request_id, request, body)
 
 
 @router.post("/trips/{request_id}/arrive", **open_to("driver", may_give=_PROBLEMS))
 async def arrive_at_pickup(
-    request_id: RequestId, request: Request, body: Decline | None = None
+    request_id: RequestId, request: Request, body: DriverStep | None = None
 ) -> TripAnswer:
     """The car is at the pickup."""
     return await _step("arrive", request_id, request, body)
 
 
 @router.post("/trips/{request_id}/pickup", **open_to("driver", may_give=_PROBLEMS))
-async def pick_up_rider(request_id: RequestId, request: Request, body: Decline | None = None) -> TripAnswer:
+async def pick_up_rider(
+    request_id: RequestId, request: Request, body: DriverStep | None = None
+) -> TripAnswer:
     """The rider is aboard."""
     return await _step("pickup", request_id, request, body)
 
 
+@router.post("/trips/{request_id}/via", **open_to("driver", may_give=_PROBLEMS))
+async def pass_via_stop(request_id: RequestId, body: ViaStep, request: Request) -> TripAnswer:
+    """A via stop is done, and the car drives on. It stands for the pickup and for any via stop before it."""
+    worker, at = context(request, body)
+    return _answer(await worker.fleet.on_trip(trips.pass_via, request_id, at, body.index, body.driver_id))
+
+
 @router.post("/trips/{request_id}/no-show", **open_to("driver", may_give=_PROBLEMS))
-async def report_no_show(request_id: RequestId, request: Request, body: Decline | None = None) -> TripAnswer:
+async def report_no_show(
+    request_id: RequestId, request: Request, body: DriverStep | None = None
+) -> TripAnswer:
     """The rider did not come. The trip is cancelled, and the driver is free where they last reported."""
     worker, at = context(request, body)
-    return trip_answer((await worker.fleet.no_show(request_id, body.driver_id if body else None, at)).trip)
+    return _answer(
+        await worker.fleet.on_trip(trips.no_show, request_id, at, body.driver_id if body else None)
+    )
 
 
 @router.post("/trips/{request_id}/complete", **open_to("driver", may_give=_PROBLEMS))
@@ -95,12 +113,11 @@ async def complete_trip(
     """
     worker, at = context(request, body)
     driver_id, point, fare = (body.driver_id, body.point, body.fare) if body else (None, None, None)
-    trip, changed = await worker.fleet.complete(
-        request_id, driver_id, None if point == NOWHERE else point, at, fare
-    )
-    if changed:
-        worker.metrics.measured(trip)
-    return trip_answer(trip)
+    point = None if point == NOWHERE else point
+    outcome = await worker.fleet.on_trip(trips.complete, request_id, at, driver_id, point, fare)
+    if outcome.changed:
+        worker.metrics.measured(outcome.trip)
+    return _answer(outcome)
 
 
 @router.post("/trips/{request_id}/cancel", **open_to("rider", may_give=_PROBLEMS))
@@ -114,30 +131,26 @@ async def cancel_trip(
 ) -> TripAnswer:
     """The rider calls the trip off. The driver is free where they last reported."""
     worker, at = context(request, body)
-    return trip_answer((await worker.fleet.cancel(request_id, at, even_if_unknown=even_if_unknown)).trip)
+    return _answer(await worker.fleet.on_trip(trips.cancel, request_id, at, even_if_unknown=even_if_unknown))
 
 
 @router.post("/trips/{request_id}/decline", **open_to("driver", may_give=_PROBLEMS))
-async def decline_trip(request_id: RequestId, request: Request, body: Decline | None = None) -> TripAnswer:
+async def decline_trip(request_id: RequestId, request: Request, body: DriverStep | None = None) -> TripAnswer:
     """The driver turns the trip down, and one who has not is sought. With the rider aboard, 409.
 
     Without `driver_id`, a call within 15 seconds of the last decline is taken for a repeat of it.
     """
     worker, at = context(request, body)
-    ride = (await worker.fleet.trip(request_id, at)).request._replace(at=await worker.now(at))
-    ask, driver_id = worker.follower.promising.ask(ride), body.driver_id if body else None
-    return trip_answer((await worker.fleet.decline(ask, worker.plan_version, driver_id, at)).trip)
+    return _answer(
+        await worker.fleet.on_trip(trips.decline, request_id, at, body.driver_id if body else None)
+    )
 
 
 @router.post("/trips/{request_id}/assign", **open_to(may_give=_PROBLEMS))
 async def assign_trip(request_id: RequestId, body: Assignment, request: Request) -> TripAnswer:
     """A dispatcher gives a trip with no rider aboard to a driver. A booking goes to them when it is due."""
     worker, at = context(request, body)
-    trip = await worker.fleet.trip(request_id, at)
-    ask = worker.follower.promising.ask(trip.request._replace(at=await worker.now(at)))
-    return trip_answer(
-        (await worker.fleet.reassign(ask, worker.plan_version, body.driver_id, trip.wishes, at)).trip
-    )
+    return _answer(await worker.fleet.on_trip(trips.reassign, request_id, at, body.driver_id))
 
 
 @router.get("/decisions", **open_to())
@@ -148,11 +161,13 @@ async def get_decisions(request: Request, limit: Annotated[int, Query(ge=1, le=5
     return {"decisions": [trip_answer(trip) for trip in await recent_decisions(worker.link, limit)]}
 
 
-async def _step(
-    step: Literal["accept", "arrive", "pickup"], request_id: str, request: Request, body: Decline | None
-) -> TripAnswer:
+async def _step(step: trips.Step, request_id: str, request: Request, body: DriverStep | None) -> TripAnswer:
     worker, at = context(request, body)
-    trip, changed = await worker.fleet.step(request_id, step, body.driver_id if body else None, at)
-    if changed:
-        worker.metrics.stepped(step, trip)
-    return trip_answer(trip)
+    outcome = await worker.fleet.on_trip(trips.step, request_id, at, step, body.driver_id if body else None)
+    if outcome.changed:
+        worker.metrics.stepped(step, outcome.trip)
+    return _answer(outcome)
+
+
+def _answer(outcome: Outcome) -> TripAnswer:
+    return trip_answer(outcome.trip, outcome.arrives_in_s)

@@ -15,7 +15,7 @@ from app.api.routes import events
 from app.api.routes.bodies import MAX_ID_LENGTH
 from app.logs import logger
 from app.store.errors import StoreError
-from dispatch_core.fleet.refusals import RefusalError, UnknownError
+from dispatch_core.fleet.refusals import RefusalError
 
 _COMPRESSION = re.compile(r"\b(gzip|deflate|br|zstd|compress)\b")
 
@@ -47,7 +47,7 @@ def _problem_of(error: Exception, scope: Scope) -> ProblemError:
     if isinstance(error, HTTPException):
         return _http_problem(error, scope)
     if isinstance(error, RefusalError):
-        return at_fault(404 if isinstance(error, UnknownError) else 409, error.field, str(error))
+        return at_fault(error.status, error.field, str(error))
     if isinstance(error, StoreError):
         scope["state"]["worker"].note_failure(error)
         return unavailable(error.answer)

@@ -13,7 +13,6 @@ from logging.config import dictConfig
 import uvicorn
 
 from app import logs, metrics
-from app.matcher.process import run_matcher
 from app.service_settings import ServiceSettings
 from app.settings import Settings
 from app.supervisor import Child, Heartbeat, SharedNumber, Supervisor
@@ -48,6 +47,8 @@ def run(settings: Settings, url: str, listener: socket.socket) -> None:
     logs.logger.info("listening", extra={"fields": {"url": address, "workers": workers}})
     exits = {"worker": SharedNumber(), "matcher": SharedNumber()}
     config = _preload(settings, url, exits)
+    from app.matcher.process import run_matcher  # As in `_preload`.
+
     gc.freeze()  # A collection in a child would otherwise copy the pages that it shares with this process.
 
     def matcher(heartbeat: Heartbeat) -> None:
@@ -82,7 +83,9 @@ def _preload(settings: Settings, url: str, exits: Mapping[str, SharedNumber]) ->
     # Imported here, so that a command that only shows its help or refuses a setting does not wait for them.
     from app.api.application import create_app
     from app.api.serving.connection import Connection
+    from dispatch_core.matching.live import warm_up
 
+    warm_up()
     config = uvicorn.Config(
         create_app(settings, url, exits),
         backlog=_BACKLOG,

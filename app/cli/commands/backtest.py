@@ -12,7 +12,6 @@ from app.cli import options
 from app.cli.backtest_trial import Trial, WithBareTrial, print_trials, schedule_for
 from app.cli.logs import load_trips
 from app.cli.output import note, print_json, print_table, progress
-from app.replay.habits import Habits
 from app.settings import load_settings
 from dispatch_core.backtest import splits
 from dispatch_core.backtest.report import render_report
@@ -28,6 +27,7 @@ from dispatch_core.backtest.table import COLUMNS, caveats, cells_of, headlines
 from dispatch_core.clock import ServiceClock
 from dispatch_core.errors import SettingsError
 from dispatch_core.market import MAX_DRIVERS, Market
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.trips.table import Trips
 
 cli = typer.Typer()

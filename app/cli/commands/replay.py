@@ -14,13 +14,13 @@ from typer import Option
 from app.cli import options
 from app.cli.logs import load_trips
 from app.cli.output import note, print_json, progress
-from app.replay.habits import Habits
 from app.replay.riders import Window
 from app.replay.runner import play
 from app.replay.schedule import Replay
 from app.replay.service import API_KEY_VARIABLE, Service
 from app.replay.staging import Script, staged
 from app.settings import load_settings
+from dispatch_core.simulation.habits import Habits
 
 cli = typer.Typer()
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.replay.habits import Habits
 from app.replay.riders import RiderDay, days_of
 from dispatch_core.arrays import Floats
 from dispatch_core.clock import HOUR_S, ServiceClock, date_of, day_of
-from dispatch_core.fleet.protocol import Point
+from dispatch_core.fleet.ask import Point
 from dispatch_core.geo import distances_km
 from dispatch_core.market import Market
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.trips.synthetic import synthetic_trips
 from dispatch_core.trips.table import Trips
 

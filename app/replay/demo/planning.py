@@ -38,7 +38,7 @@ def comparison(planner: "Planner", plan: Plan, unseen: Trips) -> str:
 
     market, size = planner.market, max(plan.drivers)
     contest = Contest(planner, plan, market, plan.drivers)
-    days = prepare_days(unseen, market, planner.world._replace(accept_rate=HABITS.accept_rate))
+    days = prepare_days(unseen, market, planner.world._replace(habits=HABITS))
     rivals = {"nearest": contest.play("nearest", days, _SEEDS)} | {
         name: contest.play(name, days, _SEEDS, advised=rival.advised)
         for name, rival in RIVALS.items()

@@ -1,37 +1,23 @@
--- The start of every fleet script: the market's keys, its clock, and distances.
+-- What the fleet's scripts share: the call, the market's clock, and the numbering of changes.
 --
--- KEYS[1]  the start of every key of the market. No key has this name, so while a cluster moves the slot,
---          scripts are turned away whole instead of failing halfway.
--- ARGV[1]  the time of the calls, or '' for now
--- ARGV[2…] a `call` each, in MessagePack. Each script's legend lists its fields.
--- Replies DONE and each call's reply; BEHIND or EARLY, with no call made; or the first error that a call gives.
---
---   <prefix>meta     hash of `format`, and in a replay `clock` and `horizon`, the latest time asked for
---   <prefix>totals   hash of the fields of Totals, and of Deferred as deferred:<field>
---   <prefix>agenda   sorted set of the trips that the matcher must act on, by when; '' is the next round
---   <prefix>wake     list that wakes the matcher in a replay
---
--- The capitalised names are settings and records, which app.store.assembler writes in.
+-- ARGV[1]  the time of the call, or '' for now
+-- ARGV[2]  the `call`, in MessagePack. Each script's legend lists its fields. With `aside`, a call of a replay
+--          does not wait for the matcher.
+-- Replies DONE and the script's result in MessagePack; OLDER, if the state must first be upgraded; or in a
+-- replay, EARLY and the clock, if the matcher has work to do first.
 
-local prefix = KEYS[1]
-local agenda = prefix .. 'agenda'
+require 'format'
+
 local call = cmsgpack.unpack(ARGV[2])
-
--- The assembler makes the rest of a file of `calls` into `answer`.
-local function each_call(answer)
-  local replies = {Reply.DONE}
-  for number = 2, #ARGV do
-    if number > 2 then call = cmsgpack.unpack(ARGV[number]) end
-    replies[number] = answer()
-    if replies[number].err then return replies[number] end
-  end
-  return replies
-end
+if format and format ~= FORMAT and not call.upgrading then return {OLDER} end
+last_change = tonumber(last_change) or 0
 
 -- A full Redis refuses a script's writes only until its first. Neither of these changes anything: one asks
 -- whether there is room, and the other, which is always allowed, lets the script end trips and free memory.
 local no_room = redis.pcall('SETRANGE', prefix, '0', '')
 if no_room == 0 then no_room = nil else redis.pcall('DEL', prefix) end
+
+local agenda = prefix .. 'agenda'
 
 local function first_on_agenda()
   return tonumber(redis.call('ZRANGE', agenda, '0', '0', 'WITHSCORES')[2])
@@ -39,14 +25,14 @@ end
 
 local now
 if REPLAY then
-  local meta, at = prefix .. 'meta', tonumber(ARGV[1])
-  now = tonumber(redis.call('HGET', meta, 'clock'))
+  local at = tonumber(ARGV[1])
+  now = tonumber(clock)
   if now and (not at or at < now) then at = now end
-  -- The clock passes nothing that the matcher has yet to do. Upkeep, and the matcher itself, stand aside.
+  -- The clock passes nothing that the matcher has yet to do.
   if at and not call.aside and (first_on_agenda() or math.huge) <= at then
     if at > tonumber(redis.call('HGET', meta, 'horizon') or '-1') then redis.call('HSET', meta, 'horizon', at) end
     if redis.call('EXISTS', prefix .. 'wake') == 0 then redis.call('LPUSH', prefix .. 'wake', '') end
-    return {Reply.EARLY, cmsgpack.pack(now)}
+    return {EARLY, cmsgpack.pack(now)}
   end
   if at ~= now then redis.call('HSET', meta, 'clock', at) end
   now = at
@@ -56,28 +42,25 @@ if not now then
   now = time[1] + time[2] / 1e6
 end
 
-local function count(total, by)
-  redis.call('HINCRBY', prefix .. 'totals', total, by or '1')
+local function done(result)
+  return {DONE, cmsgpack.pack(result)}
 end
 
-local function rounded(seconds)
-  return math.floor(seconds + 0.5)
+-- Each script that changes something takes the next number. The epoch tells one life of a market from another.
+local function next_change()
+  if not epoch then
+    redis.call('HSET', meta, 'epoch', table.concat(redis.call('TIME'), '.'))
+    redis.call('HSETNX', meta, 'format', FORMAT)
+  end
+  return string.format('%d', redis.call('HINCRBY', meta, 'change', '1'))
 end
 
-local function next_round_at()
-  return (math.floor(now / ROUND_S) + 1) * ROUND_S
-end
-
-local function distance_km(lat1, lon1, lat2, lon2)
-  local north, east = math.sin(math.rad(lat2 - lat1) / 2), math.sin(math.rad(lon2 - lon1) / 2)
-  local haversine = north * north + math.cos(math.rad(lat1)) * math.cos(math.rad(lat2)) * east * east
-  return 2 * EARTH_RADIUS_KM * math.asin(math.min(haversine, 1) ^ 0.5)
-end
-
-local function between_km(from, to)
-  return distance_km(from[Place.snapped_lat], from[Place.snapped_lon], to[Place.snapped_lat], to[Place.snapped_lon])
-end
-
-local function drive_s(from, to)
-  return rounded(between_km(from, to) * EMPTY_S_PER_KM)
+-- Some of the drivers whom time alone has changed. No call is answered until they have been seen to.
+local function drivers_due(most)
+  local until_now = string.format('%.17g', now)
+  local due = redis.call('ZRANGEBYSCORE', prefix .. 'timers', '-inf', until_now, 'LIMIT', '0', most)
+  for _, id in ipairs(redis.call('ZRANGEBYSCORE', prefix .. 'silence', '-inf', until_now, 'LIMIT', '0', most)) do
+    due[#due + 1] = id
+  end
+  return due
 end

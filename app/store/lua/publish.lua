@@ -1,19 +1,16 @@
 -- Stores a plan and makes it the active one.
 --
--- KEYS[1]  the start of every key of the market
 -- ARGV[1]  the plan's version
 -- ARGV[2]  the plan
 -- ARGV[3]  its description
 -- ARGV[4]  the count of activations when planning began, or '' to activate whatever has happened since
 -- ARGV[5]  how many plans to keep
 -- Replies 1, or 0 if another plan was activated meanwhile: then this one is stored but not activated.
---
---   <prefix>plan:<version>   the plan
---   <prefix>plans            sorted set of versions, by when each was last stored
---   <prefix>activated        sorted set of versions, by when each was last activated; the last is active
---   <prefix>descriptions     hash of version -> description
 
-local prefix, version = KEYS[1], ARGV[1]
+require 'format'
+
+redis.call('HSETNX', meta, 'format', FORMAT)
+local version = ARGV[1]
 local plans, activated, descriptions = prefix .. 'plans', prefix .. 'activated', prefix .. 'descriptions'
 
 local function newest(key)

@@ -12,7 +12,7 @@ import numpy as np
 
 from app.cli.output import note
 from dispatch_core.clock import HOUR_S, ServiceClock
-from dispatch_core.fleet.protocol import Position
+from dispatch_core.fleet.driver import Position
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan
 from dispatch_core.plan_format import load_plan

@@ -15,7 +15,7 @@ import psutil
 from app.service_settings import ServiceSettings
 from app.store.fleet import RedisFleet
 from app.store.link import Link
-from dispatch_core.fleet.protocol import Position
+from dispatch_core.fleet.driver import Position
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan
 from loadtest.bench.service import baseline

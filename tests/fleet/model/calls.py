@@ -9,7 +9,9 @@ from itertools import pairwise
 
 import pytest
 
-from dispatch_core.fleet.protocol import NOWHERE, Driver, Trip
+from dispatch_core.fleet.ask import NOWHERE
+from dispatch_core.fleet.driver import Driver
+from dispatch_core.fleet.trip import Trip
 from dispatch_core.fleet.refusals import ConflictError, UnknownError
 from dispatch_core.geo import cell_of, distance_km
 from tests.fleet.model.promises import LIVE, can_go, cars_for, expected_end, have_had, is_silent
@@ -123,9 +125,9 @@ class Rules:
 
     # Requests
 
-    def claim(self, ask, wishes):
+    def claim(self, ask, needs):
         name, before, market = ask.request.request_id, self.before, self.market
-        asked = ask.request[2:], wishes
+        asked = ask.request[2:], needs
         if known := before.trips.get(name):
             if known.erased or self.asked.get(name, asked) != asked:
                 raise CONFLICT
@@ -133,11 +135,11 @@ class Rules:
                 assert self.answer.trip.decisions[0] == known.decisions[0]
                 return REPEAT
             assert self.answer.trip.decisions[0].reason == "cancelled"
-        elif wishes.driver_id:
-            self._name_driver(Trip(ask.request, 0, "", [], wishes=wishes), wishes.driver_id)
+        elif needs.driver_id:
+            self._name_driver(Trip(ask.request, 0, "", [], needs=needs), needs.driver_id)
         self.asked[name], trip = asked, self.after.trips[name]
-        assert (trip.request, trip.wishes, trip.fare) == (ask.request, wishes, ask.fare)
-        if wishes.pickup_at and not known:
+        assert (trip.request, trip.needs, trip.fare) == (ask.request, needs, ask.fare)
+        if needs.pickup_at and not known:
             assert trip.state == "booked" or self.now >= sought_from(trip, market)
         if not known:
             self._check_choice(ask, trip)
@@ -149,13 +151,13 @@ class Rules:
         rivals = [
             each for each in before.trips.values() if each.state == "waiting" or is_at_risk(each, market)
         ]
-        if trip.wishes.driver_id or trip.wishes.pickup_at:
+        if trip.needs.driver_id or trip.needs.pickup_at:
             return
         if market.policy == "nearest" and decision.driver_id:  # All riders are then worth the same.
             for rival in rivals:
                 if rival.state == "waiting" and decision.driver_id in cars_for(before, rival, market):
                     assert cars_for(self.after, rival, market), "a waiting rider keeps a car"
-        if rivals or "soon" in before.keys or trip.wishes[:2] != (1, ()) or trip.wait_until:
+        if rivals or "soon" in before.keys or trip.needs[:2] != (1, ()) or trip.wait_until:
             return
         supply = NamedSupply()
         for name, driver in before.drivers.items():
@@ -165,7 +167,7 @@ class Rules:
 
     def _name_driver(self, trip, name):
         driver, _ = self._driver(name)
-        if trip.wishes.pickup_at and self.now < sought_from(trip, self.market):
+        if trip.needs.pickup_at and self.now < sought_from(trip, self.market):
             driver = driver._replace(state="free")
         if not can_go(self.before, driver, trip, self.market):
             raise CONFLICT

@@ -111,7 +111,7 @@ class Ledger:
         }
         assert overdue <= self._overdue
         assert {driver_of(state.trips[name]) for name in overdue} == state.keys.get("overdue", set())
-        assert state.census.overdue == len(overdue)
+        assert state.overview.overdue == len(overdue)
 
     def _count(self, name, trip):
         if trip.erased:
@@ -126,7 +126,7 @@ class Ledger:
         assert (trip.state in LIVE or trip.state == "unmatched") == (trip.ended_at is None)
 
     def _check_totals(self, state):
-        counted = {name: total for name, total in state.census.totals._asdict().items() if total}
+        counted = {name: total for name, total in state.overview.totals._asdict().items() if total}
         assert counted.pop("fares", 0) == pytest.approx(sum(self._fares.values()), abs=1e-6)
         counted.pop("cost", None)
         assert counted == self._totals + Counter(self._first_answer.values())

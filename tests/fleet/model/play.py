@@ -16,7 +16,10 @@ from app.store.following import Follower
 from app.store.record import recorded_trips
 from app.store.trip_erasure import erase
 from dispatch_core.fleet.ask import Request
-from dispatch_core.fleet.protocol import NOWHERE, Outcome, Position, Wishes
+from dispatch_core.fleet.ask import NOWHERE
+from dispatch_core.fleet.trip import Outcome
+from dispatch_core.fleet.driver import Position
+from dispatch_core.fleet.trip import Needs
 from dispatch_core.fleet.refusals import RefusalError
 from tests.fleet.model import promises
 from tests.fleet.model.calls import REPEAT, Rules
@@ -185,7 +188,7 @@ class Play:
                 trip = await fleet.trip(subject, None)
                 ask = self.follower.promising.ask(trip.request._replace(at=self.state.now))
                 return await getattr(fleet, name)(
-                    ask, None, *more, *[trip.wishes] * (name == "reassign"), None
+                    ask, None, *more, *[trip.needs] * (name == "reassign"), None
                 )
             case "complete":
                 return await fleet.complete(subject, *more[:2], None, more[2])
@@ -274,7 +277,7 @@ class Play:
     def request(self, name):
         rarely, now = self.rarely, self.state.now
         dropoff = rarely((None, None), otherwise=self.point(), chance=0.1)
-        wishes = Wishes(
+        needs = Needs(
             seats=rarely(3, 5, 7, otherwise=1),
             requires=rarely(("van",), ("pets", "é:1"), otherwise=()),
             driver_id=rarely(*self.names, chance=0.08),
@@ -287,12 +290,12 @@ class Play:
             if self.state.may_be_given_a_next_trip(driver, self.market)
         ]
         pickup = rarely(*sorted(ends) or [None], chance=0.5) or self.point()
-        fresh = Request(name, now, *pickup, *dropoff, rarely(0.0, 25.5, chance=0.3)), wishes
-        request, wishes = self.requests.setdefault(name, fresh)
+        fresh = Request(name, now, *pickup, *dropoff, rarely(0.0, 25.5, chance=0.3)), needs
+        request, needs = self.requests.setdefault(name, fresh)
         if name in self.rules.asked and self.rng.random() < 0.3:
-            request, wishes = self.rng.choice([(fresh[0], wishes), (request, fresh[1])])
-        dispatcher = self.follower.promising if wishes.pickup_at else self.follower.dispatcher
-        return dispatcher.ask(request._replace(at=now)), wishes
+            request, needs = self.rng.choice([(fresh[0], needs), (request, fresh[1])])
+        dispatcher = self.follower.promising if needs.pickup_at else self.follower.dispatcher
+        return dispatcher.ask(request._replace(at=now)), needs
 
 
 _CALLS = {

@@ -2,7 +2,7 @@
 
 import math
 
-from dispatch_core.fleet.protocol import NOWHERE
+from dispatch_core.fleet.ask import NOWHERE
 from dispatch_core.geo import distance_km
 from tests.fleet.model.stored import driver_of, is_at_risk, sought_from
 
@@ -35,8 +35,8 @@ def is_silent(driver, now, market):
 def can_go(state, driver, trip, market):
     """Whether a driver may be given a trip, however far away."""
     nearly_free = state.may_be_given_a_next_trip(driver, market) and not is_silent(driver, state.now, market)
-    roomy = driver.seats >= trip.wishes.seats and all(
-        each in driver.attributes for each in trip.wishes.requires
+    roomy = driver.seats >= trip.needs.seats and all(
+        each in driver.attributes for each in trip.needs.requires
     )
     return roomy and (driver.state == "free" or nearly_free)
 
@@ -71,7 +71,7 @@ def expected_end(trip):
 
 
 def waits_until(trip, market):
-    own = trip.wishes.max_wait_s
+    own = trip.needs.max_wait_s
     return trip.request.at + (market.max_wait_s if own is None else own)
 
 
@@ -115,10 +115,10 @@ def _check_assignment(before, after, trip, market, asked_for):
     assert driver.available
     assert not driver.leaving
     assert not is_silent(driver, now, market)
-    assert driver.seats >= trip.wishes.seats
-    assert set(driver.attributes) >= set(trip.wishes.requires)
+    assert driver.seats >= trip.needs.seats
+    assert set(driver.attributes) >= set(trip.needs.requires)
     assert (trip.phase == "offered") == (market.offer_timeout_s is not None)
-    assert trip.wishes.pickup_at is None or sought_from(trip, market) <= now
+    assert trip.needs.pickup_at is None or sought_from(trip, market) <= now
     if after.is_next(trip):
         assert after.may_be_given_a_next_trip(driver._replace(next_trip=None), market)
     as_found = driver._replace(state="busy" if after.is_next(trip) else "free")
@@ -131,7 +131,7 @@ def _check_assignment(before, after, trip, market, asked_for):
     for name, booking in after.trips.items():
         if not is_at_risk(booking, market) or booking != before.trips.get(name):
             continue
-        if booking.wishes.pickup_at >= (trip.wishes.pickup_at or math.inf):
+        if booking.needs.pickup_at >= (trip.needs.pickup_at or math.inf):
             continue
         if name in asked_for:
             assert asked_for[name] != driver.driver_id or not can_go(
@@ -142,7 +142,7 @@ def _check_assignment(before, after, trip, market, asked_for):
 
 
 def _check_no_car(after, trip, market, named):
-    now, pickup_at = after.now, trip.wishes.pickup_at
+    now, pickup_at = after.now, trip.needs.pickup_at
     if pickup_at is not None:
         assert trip.state == ("booked" if now < pickup_at + GRACE_S else "unmatched")
     elif not named:
@@ -176,7 +176,7 @@ def check_nothing_is_late(state, market):
         elif trip.state == "waiting":
             assert now < waits_until(trip, market)
         elif trip.state == "booked":
-            assert now < trip.wishes.pickup_at + GRACE_S
+            assert now < trip.needs.pickup_at + GRACE_S
             assert is_at_risk(trip, market) == (now >= sought_from(trip, market))
         if state.is_next(trip):
             decision, driver = trip.decisions[-1], state.drivers[driver_of(trip)]

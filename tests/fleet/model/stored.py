@@ -11,7 +11,9 @@ from msgpack import unpackb
 from app.store.codec import decode_driver, decode_trip
 from app.store.events import events_after
 from app.store.scripts import Script
-from dispatch_core.fleet.protocol import Census, Driver, Trip
+from dispatch_core.fleet.totals import Overview
+from dispatch_core.fleet.driver import Driver
+from dispatch_core.fleet.trip import Trip
 from dispatch_core.geo import cell_of
 
 _DUMP = Script("""
@@ -35,7 +37,7 @@ class State(NamedTuple):
     now: float
     drivers: dict[str, Driver]
     trips: dict[str, Trip]
-    census: Census
+    overview: Overview
     keys: dict[str, object]
     """By name, less the market's prefix."""
 
@@ -69,8 +71,8 @@ def driver_of(trip):
 
 async def read_state(link, fleet, last_event):
     """And the events after an id. The link sends the four calls together and in order."""
-    _, census, dump, events = await asyncio.gather(
-        fleet.tidy(), fleet.census(None), _DUMP.run(link), events_after(link, last_event, 10_000, math.inf)
+    _, overview, dump, events = await asyncio.gather(
+        fleet.tidy(), fleet.overview(None), _DUMP.run(link), events_after(link, last_event, 10_000, math.inf)
     )
     keys = {}
     for name, value in unpackb(dump, raw=True).items():
@@ -81,7 +83,7 @@ async def read_state(link, fleet, last_event):
         keys[name.decode()] = value
     drivers = {name: _driver(packed) for name, packed in keys.get("drivers", {}).items()}
     trips = {name[5:]: _trip(packed) for name, packed in keys.items() if name.startswith("trip:")}
-    return State(census.now, drivers, trips, census, keys), events
+    return State(overview.now, drivers, trips, overview, keys), events
 
 
 def check_indexes(state, market):
@@ -106,7 +108,7 @@ def check_indexes(state, market):
                 index("soon", driver.goal, name)
     for name, trip in state.trips.items():
         if trip.state == "waiting" or is_at_risk(trip, market):
-            usual = len(trip.decisions) == 1 and trip.wishes.seats <= 4 and not trip.wishes.requires
+            usual = len(trip.decisions) == 1 and trip.needs.seats <= 4 and not trip.needs.requires
             members["waiting" if usual and trip.state == "waiting" else "pressing"].add(name)
             members["ranks"].add(name)
         if trip.state in ("waiting", "booked") or trip.phase == "offered" or state.is_next(trip):
@@ -128,13 +130,13 @@ def check_indexes(state, market):
 
     waiting = sum(trip.state == "waiting" for trip in state.trips.values())
     assert not waiting or "" in state.keys["agenda"], "a round is planned"
-    assert (state.census.waiting, state.census.at_risk) == (waiting, len(members["ranks"]) - waiting)
-    assert +Counter(state.census.by_state) == Counter(driver.state for driver in state.drivers.values())
+    assert (state.overview.waiting, state.overview.at_risk) == (waiting, len(members["ranks"]) - waiting)
+    assert +Counter(state.overview.by_state) == Counter(driver.state for driver in state.drivers.values())
 
 
 def sought_from(trip, market):
     """When a booking is first sought a car."""
-    return trip.wishes.pickup_at - market.max_pickup_s - 60
+    return trip.needs.pickup_at - market.max_pickup_s - 60
 
 
 def is_at_risk(trip, market):

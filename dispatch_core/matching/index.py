@@ -1,0 +1,153 @@
+"""The cars on offer by cell, and the search for a ride's cheapest few.
+
+The search skips the cells and cars that cannot win, and leaves the rest to `rule.judge`. A test holds it to a
+look at every car.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dispatch_core.arrays import Records
+from dispatch_core.compiled import inline, inner
+from dispatch_core.matching import rule
+from dispatch_core.matching.rule import NOBODY, Board
+
+SPOT = np.dtype(
+    [(name, "f8") for name in ("x", "y", "z")]
+    + [(name, "i4") for name in ("cell", "rank", "previous", "next")]
+    + [("listed", "?"), ("busy", "?")],
+    align=True,
+)
+"""Of two cars on one spot, the lower `rank` is chosen, which is the order of their ids."""
+CELL = np.dtype(
+    [("head", "i4", 2), ("count", "i4", 2), ("middle", "f8", 3), ("half", "f8", 3), ("used", "i8")]
+)
+"""A linked list of the free cars, and one of the busy cars that end there. A box with this `middle` and these
+`half` sides holds every car that was ever listed. All zeros is an empty cell."""
+CANDIDATE = np.dtype([("cost", "f8"), ("place", "i8"), ("car", "i4"), ("rank", "i4")])
+"""`place` is where the ask table has the car's cell."""
+
+
+@inner
+def put(board: Board, number: int, cell: int, x: float, y: float, z: float) -> None:
+    """Note where a car is or will be free, after any change to it. It is listed only if it is on offer."""
+    spots, spot = board.spots, board.spots[number]
+    if spot.listed:
+        home, busy = board.cells[spot.cell], int(spot.busy)
+        if spot.previous == NOBODY:
+            home.head[busy] = spot.next
+        else:
+            spots[spot.previous].next = spot.next
+        if spot.next != NOBODY:
+            spots[spot.next].previous = spot.previous
+        home.count[busy] -= 1
+    spot.cell, spot.x, spot.y, spot.z = cell, x, y, z
+    spot.listed, spot.busy = not rule.check_car(board.cars[number]), board.cars[number].stops > 0
+    if spot.listed:
+        home, busy = board.cells[cell], int(spot.busy)
+        spot.previous, spot.next = NOBODY, home.head[busy] if home.count[busy] else NOBODY
+        if spot.next != NOBODY:
+            spots[spot.next].previous = number
+        home.head[busy] = number
+        home.count[busy] += 1
+        for axis, at in enumerate((x, y, z)):
+            low = min(home.middle[axis] - home.half[axis], at) if home.used else at
+            high = max(home.middle[axis] + home.half[axis], at) if home.used else at
+            home.middle[axis], home.half[axis] = (low + high) / 2, (high - low) / 2
+        home.used = True
+
+
+@inline
+def gap_km(cell: Any, ask: Any) -> float:
+    """No car of a cell is nearer to a pickup than this."""
+    across = max(abs(ask.x - cell.middle[0]) - cell.half[0], 0.0)
+    along = max(abs(ask.y - cell.middle[1]) - cell.half[1], 0.0)
+    up = max(abs(ask.z - cell.middle[2]) - cell.half[2], 0.0)
+    return math.sqrt(across * across + along * along + up * up) * 1e-3 - 1e-6
+
+
+@inline
+def place_of(board: Board, ask: Any, number: int) -> int:
+    """Where the ask table has a car's cell, or NOBODY if the car is outside the ask's area."""
+    for place in range(ask.area, ask.area_end):
+        if board.table.cells[place] == board.spots[number].cell:
+            return place
+    return NOBODY
+
+
+@inline
+def survey(board: Board, ask: Any) -> tuple[int, int]:
+    """The free cars in an area, and how many of its cells have any car. Those are left in `board.nearby`.
+
+    Gathering them takes no branch, where skipping the empty ones would be mispredicted half of the time.
+    """
+    free = found = 0
+    for place in range(ask.area, ask.area_end):
+        count = board.cells[board.table.cells[place]].count
+        board.nearby[found] = place
+        free, found = free + count[0], found + (count[0] + count[1] > 0)
+    return free, found
+
+
+@inner
+def best_cars(
+    board: Board, ride: Any, found: int, weight: float, now: float, busy_too: bool, best: Records
+) -> int:
+    """After `survey`, fill `best` with the cheapest cars that may go and are not taken. Returns how many."""
+    table, ask, decision = board.table, board.table.asks[ride.row], board.terms[0].decision
+    count, limit, left_s = 0, rule.budget(ride, ask, weight), rule.time_left_s(ride, ask, now)
+    for busy in range(1 + busy_too):
+        for place in board.nearby[:found]:
+            cell = board.cells[table.cells[place]]
+            if not cell.count[busy]:
+                continue
+            fixed, per_km = rule.rates(table, ride, place, busy > 0, weight)
+            reach_km = left_s / rule.drive_s(table, ask, place, 1.0)
+            most_km = min(reach_km, (limit - fixed) / per_km) + 1e-6
+            number = cell.head[busy] if fixed < math.inf and max(gap_km(cell, ask), 0) <= most_km else NOBODY
+            while number != NOBODY:
+                spot = board.spots[number]
+                near = (spot.x - ask.x) ** 2 + (spot.y - ask.y) ** 2 + (
+                    spot.z - ask.z
+                ) ** 2 <= 1e6 * most_km**2
+                soon = near and not (busy and board.cars[number].free_at > now + left_s + 1)
+                if soon and board.taken[number] != decision:
+                    cost = rule.judge(board, ride, number, place, weight, now)
+                    if cost < math.inf:
+                        count = _insert(best, count, cost, place, number, spot.rank)
+                        if count == len(best):
+                            limit = min(limit, best[count - 1].cost)
+                            most_km = min(reach_km, (limit - fixed) / per_km) + 1e-6
+                number = spot.next
+    return count
+
+
+@inline
+def _insert(best: Records, count: int, cost: float, place: int, car: int, rank: int) -> int:
+    """Keep `best` in order of cost and then of rank, dropping its last if it is full. Returns its count."""
+    at = count
+    while at > 0 and (cost, rank) < (best[at - 1].cost, best[at - 1].rank):
+        if at < len(best):
+            best[at] = best[at - 1]
+        at -= 1
+    if at < len(best):
+        entry = best[at]
+        entry.cost, entry.place, entry.car, entry.rank = cost, place, car, rank
+    return min(count + 1, len(best))
+
+
+@inner
+def any_car_may_go(board: Board, ride: Any, place: int, busy_too: bool, now: float) -> bool:
+    """Whether one cell of a ride's area has a car that passes the checks, at whatever price."""
+    ask, cell = board.table.asks[ride.row], board.cells[board.table.cells[place]]
+    if rule.drive_s(board.table, ask, place, gap_km(cell, ask)) > rule.time_left_s(ride, ask, now):
+        return False
+    for busy in range(1 + busy_too):
+        number = cell.head[busy] if cell.count[busy] else NOBODY
+        while number != NOBODY:
+            if not rule.check_pair(board, ride, number, rule.eta_s(board, ask, number, place, now), now):
+                return True
+            number = board.spots[number].next
+    return False

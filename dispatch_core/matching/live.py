@@ -1,0 +1,234 @@
+"""The service's drivers and trips, kept laid out for `decide` as they change."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatch_core.arrays import Floats
+from dispatch_core.compiled import inline, lean
+from dispatch_core.fleet.ask import Ask, Request
+from dispatch_core.fleet.driver import Driver
+from dispatch_core.fleet.limits import BOOKING_GRACE_S
+from dispatch_core.fleet.trip import Trip
+from dispatch_core.geo import cell_of, snap, to_xyz
+from dispatch_core.market import Market
+from dispatch_core.matching import index
+from dispatch_core.matching.ask_table import AskColumns, CellNumbers, Column, copy_of, lengthened
+from dispatch_core.matching.decide import decide, empty_board
+from dispatch_core.matching.rule import NOBODY, RIDE, Board
+from dispatch_core.policies.dispatcher import Dispatcher
+
+_SPENT_ASKS = 8192
+"""The table is written afresh once it holds so many asks that are of no more use."""
+_NO_MOVES = np.zeros((0, 4))
+_snap, _to_xyz = inline(snap), inline(to_xyz)
+
+
+class Answer(NamedTuple):
+    """As `decide.ANSWER`, with the driver by id."""
+
+    verdict: int
+    driver_id: str | None = None
+    check: int = 0
+    nearby: int = 0
+    km: float = 0.0
+    drive_s: float = 0.0
+    to_go_s: float = 0.0
+    weight: float = 0.0
+
+
+class LiveBoard:
+    """Every car, and the trips that are seeking one. A wait ends `early_s` ahead of its time."""
+
+    def __init__(self, dispatcher: Dispatcher, early_s: float = 0.0) -> None:
+        self.market, self.early_s = dispatcher.market, early_s
+        self.seekers: dict[str, Trip] = {}
+        self._cells = CellNumbers()
+        self._numbers: dict[str, int] = {}
+        self._ids: list[str] = []
+        self._by_id: list[int] = []
+        self._ranked = True
+        self._spare: list[int] = []
+        self._moves: dict[int, tuple[int, int, float, float]] = {}
+        self._board = empty_board(AskColumns(self._cells).table, 16, 16, 16, self.market.round_s)
+        self.follow(dispatcher)
+
+    def follow(self, dispatcher: Dispatcher) -> None:
+        """From now on, ask this dispatcher."""
+        self.dispatcher, self._ask = dispatcher, lru_cache(_SPENT_ASKS)(dispatcher.ask_for)
+        self._clear_rides()
+
+    def ask(self, trip: Trip) -> Ask:
+        return self._ask(trip.request, trip.needs.pickup_at)
+
+    def note_driver(self, driver: Driver, *, only_moved: bool = False) -> None:
+        number, stops, market = self._number(driver.driver_id), driver.stops, self.market
+        chains = market.back_to_back if driver.back_to_back is None else driver.back_to_back
+        if only_moved and stops and not chains:
+            return
+        if stops or not only_moved:
+            timed, ends_at = market.release == "timed", driver.ends_at or 0.0
+            self._board.cars[number] = (
+                driver.state != "offline" and not driver.leaving,
+                driver.seats,
+                len(stops),
+                [stop.kind for stop in stops].count("pickup"),
+                bool(chains and stops and stops[-1].known and not driver.goal),
+                ends_at + driver.slip_s,
+                math.inf if timed else ends_at + market.overdue_notice_s,
+                math.inf if timed else driver.heard_at + market.silent_after_s,
+            )
+        if only_moved and stops:
+            return
+        if not only_moved and (driver.attributes or self._board.attributes.item(number, 0)):
+            self._board.attributes[number] = 0
+            self._board.attributes[number, : len(driver.attributes)] = _words(driver.attributes)
+        lat, lon = driver.end if stops else driver.point
+        self._moves[number] = number, self._cells[cell_of(lat, lon)], lat, lon
+
+    def forget_driver(self, driver_id: str) -> None:
+        if driver_id in self._numbers:
+            self.note_driver(Driver(driver_id, "offline", 0.0))
+            self._spare.append(self._numbers.pop(driver_id))
+            self._clear_rides()  # They may name the number, which another driver will get.
+
+    def note_trip(self, request_id: str, trip: Trip | None) -> None:
+        self._unlist(request_id)
+        if trip and trip.seeking:
+            self.seekers[request_id] = self._unlisted[request_id] = trip
+        elif self.seekers.pop(request_id, None):
+            self._unlisted.pop(request_id, None)
+
+    def decide(self, trip: Trip, now: float, paired: str | None = None) -> Answer:
+        """For one trip alone, which need not have been noted. `paired` is a round's choice, to be confirmed."""
+        self._list_seekers()
+        listed, at = self._listed.get(trip.request_id), self._add_ride(trip, paired)
+        if listed is not None:  # It must not be its own rival.
+            self._rides.array["seeking"][listed] = False
+        board = self._current()
+        _move_and_decide(board, self._take_moves(), at, at + 1, False, now)
+        self._rides.size -= 1
+        if listed is not None:
+            self._rides.array["seeking"][listed] = True
+        return _answer(board.answers.item(at), self._ids)
+
+    def round(self, now: float) -> Callable[[], list[tuple[Trip, Answer]]]:
+        """A round on a copy of things as they stand, which another thread may play. It gives the pairs."""
+        self._list_seekers()
+        board, trips = self._current(), sorted(self.seekers.values(), key=lambda trip: trip.turn_of_request)
+        _move_and_decide(board, self._take_moves(), 0, 0, True, now)
+        copies: dict[str, Any] = {
+            name: copy_of(getattr(board, name)) for name in ("cars", "spots", "cells", "terms", "best")
+        }
+        scratch = {name: np.zeros_like(getattr(board, name)) for name in ("answers", "taken", "nearby")}
+        rides = board.rides[np.array([self._listed[trip.request_id] for trip in trips], np.int64)]
+        board, ids = board._replace(rides=rides, **copies, **scratch), self._ids.copy()
+
+        def play() -> list[tuple[Trip, Answer]]:
+            _move_and_decide(board, _NO_MOVES, 0, len(trips), True, now)
+            answers = [_answer(each, ids) for each in board.answers[: len(trips)].tolist()]
+            return [pair for pair in zip(trips, answers, strict=True) if pair[1].driver_id]
+
+        return play
+
+    def _number(self, driver_id: str) -> int:
+        if (number := self._numbers.get(driver_id)) is None:
+            if not self._spare:
+                self._spare.append(len(self._ids))
+                self._by_id.append(len(self._ids))
+                self._ids.append("")
+                self._make_room(len(self._ids), "cars", "attributes", "spots", "taken")
+            self._numbers[driver_id] = number = self._spare.pop()
+            self._ids[number], self._ranked = driver_id, False
+        return number
+
+    def _make_room(self, least: int, *names: str) -> None:
+        if len(getattr(self._board, names[0])) < least:
+            self._board = self._board._replace(
+                **{n: lengthened(getattr(self._board, n), least) for n in names}
+            )
+
+    def _clear_rides(self) -> None:
+        self._asks, self._rides, self._lists = AskColumns(self._cells), Column(RIDE), Column(np.int64)
+        self._listed: dict[str, int] = {}
+        self._unlisted, self._rows = self.seekers.copy(), 0
+
+    def _unlist(self, request_id: str) -> None:
+        if (at := self._listed.pop(request_id, None)) is not None:
+            self._rides.array["seeking"][at] = False
+
+    def _list_seekers(self) -> None:
+        if self._rows > _SPENT_ASKS + len(self.seekers):
+            self._clear_rides()
+        while self._unlisted:
+            request_id = next(iter(self._unlisted))
+            self._listed[request_id] = self._add_ride(self._unlisted.pop(request_id), None)
+
+    def _add_ride(self, trip: Trip, paired: str | None) -> int:
+        needs, asked_at, promised = trip.needs, trip.request.at, trip.promised
+        sought_from, answer_by = 0.0, trip.wait_until - self.early_s if trip.wait_until else asked_at
+        if needs.pickup_at is not None:
+            sought_from, answer_by = (
+                self.market.sought_from(needs.pickup_at),
+                needs.pickup_at + BOOKING_GRACE_S,
+            )
+        self._rows = self._asks.add(self.ask(trip))
+        return self._rides.append(
+            (
+                self._rows,
+                asked_at,
+                sought_from,
+                needs.pickup_at or 0.0,
+                answer_by,
+                needs.seats,
+                *self._lists.extend(_words(needs.requires)),
+                *self._lists.extend(list(map(self._number, trip.passed_over())) if promised else ()),
+                self._number(trip.named) if trip.named else NOBODY,
+                self._number(paired) if paired else NOBODY,
+                promised,
+                trip.seeking,
+                trip.weight,
+            )
+        )
+
+    def _current(self) -> Board:
+        self._make_room(len(self._cells) + 1, "cells", "nearby")
+        self._make_room(self._rides.size, "answers")
+        cars, attributes, spots, cells, _, _, _, terms, *scratch = self._board
+        if not self._ranked:
+            self._by_id.sort(key=self._ids.__getitem__)
+            spots["rank"][self._by_id], self._ranked = np.arange(len(self._by_id)), True
+        terms["rides"] = self._rides.size
+        rides, lists = self._rides.array, self._lists.array
+        return Board(cars, attributes, spots, cells, self._asks.table, rides, lists, terms, *scratch)
+
+    def _take_moves(self) -> Floats:
+        moves, self._moves = self._moves, {}
+        return np.array(list(moves.values()), float) if moves else _NO_MOVES
+
+
+def warm_up() -> None:
+    """Compile the rule or load it from disk, so that the first rider does not wait for that."""
+    LiveBoard(Dispatcher(Market(), None)).decide(Trip(Request("", 0.0, 1.0, 1.0, 1.0, 1.0), "seeking"), 0.0)
+
+
+def _words(words: tuple[str, ...]) -> list[int]:
+    """Python's hash is keyed afresh in each process, so nobody can choose two words that are taken for one."""
+    return [hash(word) | 1 for word in words]
+
+
+def _answer(row: tuple[int, int, int, int, int, float, float, float, float], ids: list[str]) -> Answer:
+    verdict, car, check, nearby, _, km, drive_s, to_go_s, weight = row
+    return Answer(verdict, None if car == NOBODY else ids[car], check, nearby, km, drive_s, to_go_s, weight)
+
+
+@lean
+def _move_and_decide(board: Board, moves: Floats, start: int, end: int, in_round: bool, now: float) -> None:
+    """One call for both, since passing the board takes longer than most decisions."""
+    for move in range(len(moves)):
+        x, y, z = _to_xyz(*_snap(moves[move, 2], moves[move, 3]))
+        index.put(board, int(moves[move, 0]), int(moves[move, 1]), x, y, z)
+    decide(board, start, end, in_round, now)

@@ -1,0 +1,257 @@
+"""The rule of dispatch: which car may take which ride, what a pair is worth, and who goes first.
+
+A new rule is a check in `check_pair` or a term in `judge`. What it needs to know is a field of `CAR` or of
+`RIDE`, which `live.py` fills in for the service and `simulation` for the backtest.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatch_core.arrays import Ints, Records
+from dispatch_core.compiled import inline, inner
+from dispatch_core.fleet.ask import Check
+from dispatch_core.fleet.limits import LATE_S
+from dispatch_core.geo import EARTH_RADIUS_M
+from dispatch_core.matching.ask_table import AskTable
+
+NOBODY = -1
+
+CAR = np.dtype(
+    [
+        ("on_duty", "?"),
+        ("seats", "i4"),
+        # These describe its list of stops. A free car has none.
+        ("stops", "i4"),
+        ("pickups", "i4"),  # How many of the stops are pickups.
+        (
+            "back_to_back",
+            "?",
+        ),  # Whether it may be given a next trip, and the place of its last stop is known.
+        ("free_at", "f8"),  # When it is expected at its last stop, by its latest report.
+        ("overdue_at", "f8"),
+        ("silent_at", "f8"),
+    ],
+    align=True,
+)
+
+RIDE = np.dtype(
+    [
+        ("row", "i8"),  # The row of its ask.
+        ("asked_at", "f8"),
+        ("sought_from", "f8"),  # A booking gets no car before this time.
+        ("pickup_at", "f8"),  # A booking's time, or else 0.
+        ("answer_by", "f8"),  # With no car by this time, the ride goes unmatched.
+        ("seats", "i4"),
+        ("needs", "i4"),  # The attributes that it requires are this range of `Board.lists`.
+        ("needs_end", "i4"),
+        ("passed", "i4"),  # The cars that have turned it down are this range.
+        ("passed_end", "i4"),
+        ("named", "i4"),  # The one car that may be sent, or NOBODY.
+        ("paired", "i4"),  # The car that a round chose, which is to be confirmed, or NOBODY.
+        ("promised", "?"),  # It was booked or has had a car, and so is never refused for its price.
+        ("seeking", "?"),  # It has been kept waiting. It takes part in rounds, and has a claim on cars.
+        ("weight", "f8"),  # The weight of the prices when it began to wait.
+    ],
+    align=True,
+)
+
+
+class Board(NamedTuple):
+    """All that a decision reads. Cars, cells and rides are numbered from 0."""
+
+    cars: Records
+    attributes: Ints
+    """[car, word] A number for each attribute, and then zeros."""
+    spots: Records
+    """Where each car is, or will be when it is next free. `index.py` keeps these and the cells."""
+    cells: Records
+    table: AskTable
+    rides: Records
+    lists: Ints
+    terms: Records
+    """One record of `decide.TERMS`."""
+    # A decision writes only to the rest.
+    answers: Records
+    """One for each ride."""
+    taken: Ints
+    """By car, the number of the last decision that gave it away or found it claimed."""
+    nearby: Ints
+    best: Records
+
+
+_OUTRIGHT_KM = 1000.0
+"""A head start that always wins counts as this much driving, since a round needs a finite number."""
+_SHORT_M = 10_000.0
+"""Up to this length, two terms of the arcsine's series are right to a nanometre."""
+
+
+@inline
+def check_car(car: Any) -> int:
+    """Whether a car is on offer at all: free, or with its rider aboard and room for one next trip."""
+    if not car.on_duty:
+        return Check.OFF_DUTY.value
+    if car.stops and (car.pickups or not car.back_to_back):
+        return Check.BUSY.value
+    return Check.PASSED.value
+
+
+@inline
+def check_fit(board: Board, ride: Any, number: int) -> int:
+    """Whether a car has the seats and the attributes that a ride needs."""
+    if board.cars[number].seats < ride.seats:
+        return Check.SEATS.value
+    for need in range(ride.needs, ride.needs_end):
+        if not _holds(board.attributes[number], 0, board.attributes.shape[1], board.lists[need]):
+            return Check.ATTRIBUTES.value
+    return Check.PASSED.value
+
+
+@inner
+def check_pair(board: Board, ride: Any, number: int, there_in_s: float, now: float) -> int:
+    """The first check that keeps a car, which would be at the pickup in `there_in_s`, from taking a ride."""
+    car, ask = board.cars[number], board.table.asks[ride.row]
+    if failed := check_fit(board, ride, number) or check_car(car):
+        return failed
+    if car.stops and now >= min(car.overdue_at, car.silent_at):
+        return Check.BUSY.value
+    if ride.named != NOBODY:  # A dispatcher who names the driver overrules the checks that follow.
+        return Check.PASSED.value if number == ride.named else Check.NOT_NAMED.value
+    if there_in_s > time_left_s(ride, ask, now):
+        return Check.OUT_OF_REACH.value
+    if _holds(board.lists, ride.passed, ride.passed_end, number):
+        return Check.TURNED_DOWN.value
+    return Check.PASSED.value
+
+
+@inline
+def time_left_s(ride: Any, ask: Any, now: float) -> float:
+    """The longest pickup. A wait uses up at most half of it, so that a long wait leaves some reach."""
+    longest_s = float(ask.reach_km * ask.pickup_s_per_km)
+    waited_s = now - ride.asked_at if ride.seeking and not ride.pickup_at else 0.0
+    return max(longest_s - waited_s, longest_s / 2)
+
+
+@inline
+def time_to_go_s(car: Any, now: float) -> float:
+    """Until a car is free, in whole seconds. One that should long have been is given as long again."""
+    left_s = math.floor(car.free_at - now + 0.5) if car.stops else 0
+    return float(-left_s if left_s <= -LATE_S else max(left_s, 0))
+
+
+@inline
+def price_weight(ask: Any, free_nearby: int) -> float:
+    """The weight f of the plan's prices, which fades as free cars become plenty."""
+    plenty = free_nearby / ask.fade
+    return float(ask.scale / (1 + plenty * plenty))
+
+
+@inline
+def worth(ask: Any, weight: float) -> float:
+    """What a ride earns, before the cost of the car that takes it."""
+    return float(ask.margin + weight * ask.value_after)
+
+
+@inline
+def may_be_refused(ride: Any, ask: Any) -> bool:
+    return bool(ask.has_terms and ask.floor > -math.inf and not ride.promised and ride.paired == NOBODY)
+
+
+@inline
+def budget(ride: Any, ask: Any, weight: float) -> float:
+    """A car that costs this much or more is kept for other riders."""
+    return worth(ask, weight) - ask.floor if may_be_refused(ride, ask) else math.inf
+
+
+@inline
+def turns_left(table: AskTable, ask: Any, place: int, busy: bool) -> int:
+    """1 for a free car in the last of the pools that were drawn, 2 in the one before, and otherwise 0."""
+    for turn in range(ask.first, ask.first if busy else ask.first_end):
+        if table.first[turn] == table.pools[place]:
+            return int(ask.first_end - turn)
+    return 0
+
+
+@inline
+def rates(table: AskTable, ride: Any, place: int, busy: bool, weight: float) -> tuple[float, float]:
+    """What a car in one cell of a ride's area costs: a fixed sum, and so much for each kilometre of pickup.
+
+    The sum is the plan's price of a driver there, less the head start of a drawn pool. It is infinite where
+    the policy allows only the pools that it drew.
+    """
+    ask = table.asks[ride.row]
+    turns = turns_left(table, ask, place, busy)
+    fixed = weight * table.values[ask.values + table.pools[place]] if ask.values >= 0 else 0.0
+    if turns:
+        outright = _OUTRIGHT_KM * ask.cost_per_km
+        fixed -= turns * (min(weight * ask.head_start, outright) if ask.has_terms else outright)
+    elif not (ask.has_terms or ride.promised):
+        fixed = math.inf
+    return fixed, ask.cost_per_km + weight * ask.value_per_km * table.paces[place]
+
+
+@inner
+def judge(board: Board, ride: Any, number: int, place: int, weight: float, now: float) -> float:
+    """What a car in one cell of a ride's area takes off the ride's score. Infinite if it is not to go."""
+    car, ask = board.cars[number], board.table.asks[ride.row]
+    km, to_go_s = pickup_km(board.spots[number], ask), time_to_go_s(car, now)
+    fixed, per_km = rates(board.table, ride, place, car.stops > 0, weight)
+    per_s = ask.to_go_weight * (ask.cost_per_km + weight * ask.value_per_km) / ask.pickup_s_per_km
+    cost, there_in_s = fixed + per_km * km + per_s * to_go_s, to_go_s + drive_s(board.table, ask, place, km)
+    if cost >= budget(ride, ask, weight) or check_pair(board, ride, number, there_in_s, now):
+        return math.inf
+    return float(cost)
+
+
+@inline
+def order(ride: Any, ask: Any, weight: float, due: bool) -> tuple[float, float, float]:
+    """Of two rides, the one with the lower tuple goes first.
+
+    Bookings lead, the soonest first. Then come a pair that a round has made, a rider who has been promised a
+    car, and one whose answer is `due`. The rest go by their worth, and equals by when they asked.
+    """
+    if ride.pickup_at:
+        return 0.0, ride.pickup_at, ride.asked_at
+    if ride.paired != NOBODY:
+        return 1.0, 0.0, ride.asked_at
+    if ride.promised:
+        return 2.0, 0.0, ride.asked_at
+    return 3.0 if due else 4.0, -worth(ask, weight), ride.asked_at
+
+
+@inline
+def eta_s(board: Board, ask: Any, number: int, place: int, now: float) -> float:
+    """How long a car would take to be at a pickup."""
+    km = pickup_km(board.spots[number], ask)
+    return time_to_go_s(board.cars[number], now) + drive_s(board.table, ask, place, km)
+
+
+@inline
+def drive_s(table: AskTable, ask: Any, place: int, km: float) -> float:
+    """The time of a pickup from one cell of an area, or with the place NOBODY, from outside it."""
+    return float(km * ask.pickup_s_per_km * (1.0 if place == NOBODY else table.paces[place]))
+
+
+@inline
+def pickup_km(spot: Any, ask: Any) -> float:
+    return arc_km((spot.x - ask.x) ** 2 + (spot.y - ask.y) ** 2 + (spot.z - ask.z) ** 2)
+
+
+@inline
+def arc_km(chord_squared_m2: float) -> float:
+    """The great-circle length over a chord, to a tenth of a millimetre."""
+    arc_m = math.sqrt(chord_squared_m2)
+    if arc_m < _SHORT_M:
+        arc_m += arc_m * chord_squared_m2 * (1 / (24 * EARTH_RADIUS_M**2))
+    else:
+        arc_m = 2 * EARTH_RADIUS_M * math.asin(min(arc_m / (2 * EARTH_RADIUS_M), 1.0))
+    return math.floor(arc_m * 1e4 + 0.5) / 1e4 / 1000
+
+
+@inline
+def _holds(numbers: Ints, start: int, end: int, wanted: int) -> bool:
+    for at in range(start, end):  # noqa: SIM110, Numba has no generator expressions
+        if numbers[at] == wanted:
+            return True
+    return False
