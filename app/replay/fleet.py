@@ -19,7 +19,7 @@ from dispatch_core.geo import distance_km
 from dispatch_core.market import Market
 from dispatch_core.simulation.engine import QUARTER_S
 from dispatch_core.simulation.habits import Habits
-from dispatch_core.simulation.world import IDLE_LIMIT_S, World, accepts, cruise_target
+from dispatch_core.simulation.world import IDLE_LIMIT_S, World, accepts, cruise_target, give_up_s
 
 DRIVER_PREFIX = "sim-"
 _TRIES = 3
@@ -179,7 +179,8 @@ class SimulatedFleet:
             self._tally.empty_km += eta_s / self._market.empty_s_per_km
         home = driver.place if self._market.mode == "docked" and driver.number is not None else None
         if rider:
-            rider.fetched = True
+            patience_s = give_up_s(self._market.max_pickup_s, self._market.max_wait_s)
+            rider.fetched = agenda.now + eta_s <= rider.ready_at + patience_s
         yield from roads.drive(driver, pickup, eta_s)
         if not (yield from self._step(driver, job, "/arrive")):
             return

@@ -26,7 +26,7 @@ class Rider:
     """NaN if unknown."""
     needs: Needs
     fetched: bool = False
-    """Whether a car is on its way to them."""
+    """Whether a car is on its way to them, and will come before they give up."""
     heard_of: bool = False
     """Whether an event has told of them. The answer to the request may come later, and is then old news."""
     settled: bool = False

@@ -3,9 +3,9 @@ import subprocess
 
 import pytest
 
-from dispatch_core.simulation.habits import Habits
 from app.replay.service import Service, ServiceError
 from dispatch_core.errors import SettingsError
+from dispatch_core.simulation.habits import Habits
 from tests.replay.city import rows_in
 from tests.support.processes import REDISPATCH, environment, free_port, redispatch, wait_for
 

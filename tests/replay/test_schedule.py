@@ -9,11 +9,11 @@ import pytest
 
 from app.replay.agenda import Pace
 from app.replay.calls import Reply
-from dispatch_core.simulation.habits import Habits
 from app.replay.riders import days_of
 from app.replay.schedule import Replay
 from dispatch_core.geo import cell_of
 from dispatch_core.market import Market
+from dispatch_core.simulation.habits import Habits
 from dispatch_core.simulation.world import World
 from dispatch_core.trips.table import Trips
 from dispatch_core.zones import Zones
