@@ -28,13 +28,13 @@ from locust.runners import MasterRunner, Runner, WorkerRunner
 from app.cli.logs import load_trips
 from app.replay.agenda import MOST_IN_FLIGHT, Dispatch
 from app.replay.calls import TIMEOUT_S, Call, Reply, headers_for, no_answer, read_answer
-from dispatch_core.simulation.habits import Habits
 from app.replay.riders import Window
 from app.replay.schedule import Replay
 from app.replay.service import API_KEY_VARIABLE, Service
 from app.replay.staging import Script, staged
 from app.settings import load_settings
 from dispatch_core.errors import RedispatchError, SettingsError
+from dispatch_core.simulation.habits import Habits
 
 logger = logging.getLogger("redispatch")
 

@@ -12,10 +12,13 @@ from typing import Any
 import uvloop
 
 from app.cli.output import print_table
-from app.matcher.rounds import play_round, warm_up
-from app.store.fleet import RedisFleet
-from app.store.following import Follower
-from dispatch_core.fleet.ask import Request
+from app.matcher.loop import play_round
+from app.store.fleet.fleet import Fleet
+from dispatch_core.calls.seeking import settle
+from dispatch_core.calls.transaction import Transaction
+from dispatch_core.fleet.ask import Request, Verdict
+from dispatch_core.fleet.trip import Trip
+from dispatch_core.matching.live import Answer, warm_up
 from loadtest.bench.match import matches
 from loadtest.bench.service import rivals
 from loadtest.bench.service.contest import Load, Turn, row, turn
@@ -27,26 +30,31 @@ _RATE = 500
 """Of `/match` while rounds run, for the length of one round's period."""
 
 
-async def _queue(fleet: RedisFleet, follower: Follower, rides: list[dict[str, Any]]) -> None:
-    """These riders take no car at once, however near."""
-    await follower.refresh()
-    claims = []
-    for ride in rides:
-        rest = *ride["pickup"].values(), *ride["dropoff"].values(), ride["fare"]
-        ask = follower.dispatcher.ask(Request(ride["request_id"], time.time(), *rest))
-        choosy = ask._replace(terms=ask.terms and ask.terms._replace(at_once_s=-1))
-        claims.append(fleet.claim(choosy, follower.plan_version, None))
-    await asyncio.gather(*claims)
+def _wait(tx: Transaction, request_id: str, ride: dict[str, Any]) -> None:
+    request = Request(
+        request_id, tx.now, *(*ride["pickup"].values(), *ride["dropoff"].values(), ride["fare"])
+    )
+    trip = Trip(request, "seeking", wait_until=tx.now + tx.market.max_wait_s)
+    trip.fare, trip.km = tx.board.ask(trip).fare, tx.board.ask(trip).trip_km
+    settle(tx, trip, Answer(Verdict.WAITING, weight=tx.board.decide(trip, tx.now).weight))
+
+
+async def queue(fleet: Fleet, rides: list[dict[str, Any]]) -> None:
+    """Have riders wait for a round, however near a car is."""
+    await fleet.follow_plan()
+    await asyncio.gather(*(fleet.on_trip(_wait, ride["request_id"], None, ride) for ride in rides))
 
 
 async def _own_round(rival: rivals.Rival, rides: list[dict[str, Any]]) -> tuple[float, int]:
     """The seconds that it takes here, while the service's matcher stands aside, and the riders served."""
-    async with rival.store() as fleet:
-        link, follower = fleet.scripts.link, Follower(fleet.scripts.link, fleet.scripts.market)
+    async with rival.store() as other, rival.store() as fleet:
+        link = fleet.link
         await link.call("SET", link.prefix + b"lease", "benchmark")
-        await _queue(fleet, follower, rides)
+        await fleet.follow_plan()
+        await fleet.now(None)  # As a running matcher, it has the cars. The riders are all new to it.
+        await queue(other, rides)
         started = time.perf_counter()
-        served = await play_round(fleet.scripts, follower, time.time())
+        served = await play_round(fleet)
         took_s = time.perf_counter() - started
         await rival.restore(rides)
         await link.call("DEL", link.prefix + b"lease")
@@ -58,7 +66,7 @@ async def _beside_round(rival: rivals.Rival, rides: list[dict[str, Any]], calls:
     async with rival.store() as fleet:
         period_s = _SETTINGS["round_s"]
         await asyncio.sleep(period_s - time.time() % period_s)
-        await _queue(fleet, Follower(fleet.scripts.link, fleet.scripts.market), rides)
+        await queue(fleet, rides)
         await asyncio.sleep(max(period_s * 2 / 3 - time.time() % period_s, 0))
         played = await turn(rival, calls, Load(_RATE * period_s, rate=_RATE))
         await rival.restore(rides)

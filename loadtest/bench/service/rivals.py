@@ -13,8 +13,9 @@ import httpx
 import psutil
 
 from app.service_settings import ServiceSettings
-from app.store.fleet import RedisFleet
+from app.store.fleet.fleet import Fleet
 from app.store.link import Link
+from dispatch_core.calls.trips import cancel
 from dispatch_core.fleet.driver import Position
 from dispatch_core.market import Market
 from dispatch_core.plan import Plan
@@ -41,16 +42,16 @@ class Rival:
         return scripts["usec"], sum(sum(worker.cpu_times()[:2]) for worker in self.workers) * 1e6
 
     @asynccontextmanager
-    async def store(self) -> AsyncIterator[RedisFleet]:
+    async def store(self) -> AsyncIterator[Fleet]:
         settings = ServiceSettings(redis_timeout_s=20)
         async with AsyncExitStack() as stack:
             stack.push_async_callback((link := Link(self.redis.url, "default", settings)).close)
-            yield RedisFleet(link, self.market, settings)
+            yield Fleet(link, self.market, settings)
 
     async def restore(self, matches: Sequence[dict[str, Any]]) -> None:
         """Free the drivers of these matches where they stood."""
         async with self.store() as fleet:
-            await asyncio.gather(*(fleet.cancel(match["request_id"], None) for match in matches))
+            await asyncio.gather(*(fleet.on_trip(cancel, match["request_id"], None) for match in matches))
 
 
 @dataclass
