@@ -1,4 +1,4 @@
-"""The matcher's loop. Redis holds all its work, so it may die at any point, and two at once are only wasteful."""
+"""The matcher's loop. Redis holds its work, so it may die at any point, and two are only wasteful."""
 
 import asyncio
 import math
@@ -40,6 +40,8 @@ class Matcher:
         self.fleet, self._replay = Fleet(link, *settings, aside=True), settings.service.replay
         self._name = uuid4().hex
         self._round: asyncio.Task[None] | None = None
+        self.round_began_at = math.inf
+        """Of the round that is being played, by the monotonic clock."""
 
     async def run(self) -> None:
         """For ever."""
@@ -69,8 +71,9 @@ class Matcher:
             return _POLL_S
         due = Due._make(found)
         if not due.first_at or due.first_at > due.now:
-            if due.first_at and not self._replay:  # The mirror is kept fresh for the work that is coming.
-                await self.fleet.now(None)
+            if due.first_at and not self._replay:  # Get ready for the work that is coming.
+                await self.fleet.follow_plan()
+                await self.fleet.look(lambda tx: tx.board.list_seekers(), None)
             return min((due.first_at or math.inf) - due.now, _POLL_S)
 
         await self.fleet.follow_plan()
@@ -85,7 +88,11 @@ class Matcher:
         return 0 if trips or self._replay else _POLL_S / 2
 
     async def _play_round(self) -> None:
-        await play_round(self.fleet)
+        self.round_began_at = time.monotonic()
+        try:
+            await play_round(self.fleet)
+        finally:
+            self.round_began_at = math.inf
         await self.fleet.scripts.run("agenda", matcher=self._name, round_over=True)
 
 

@@ -1,5 +1,7 @@
 """The matcher as a supervised process."""
 
+import time
+
 import uvloop
 
 from app.matcher.loop import Matcher
@@ -10,7 +12,8 @@ from app.supervisor import Heartbeat
 _LEAST_TIMEOUT_S = 2.0  # It blocks in Redis on purpose, and no rider's call waits on its answer.
 _STEP_S = 8.0
 """How long a step may take, beyond a wait for Redis, before the matcher counts as frozen."""
-_REPLAY_STEP_S = 120.0  # In a replay a step waits for its round.
+_ROUND_S = 60.0
+"""The same for a round. Steps go on beside it, except in a replay, where a step waits for its round."""
 
 
 def run_matcher(settings: Settings, url: str, heartbeat: Heartbeat) -> None:
@@ -21,7 +24,8 @@ def run_matcher(settings: Settings, url: str, heartbeat: Heartbeat) -> None:
 
     class WatchedMatcher(Matcher):
         async def step(self) -> float:
-            heartbeat(timeout_s + (_REPLAY_STEP_S if service.replay else _STEP_S))
+            if time.monotonic() < self.round_began_at + _ROUND_S:
+                heartbeat(timeout_s + (_ROUND_S if service.replay else _STEP_S))
             return await super().step()
 
     async def run() -> None:

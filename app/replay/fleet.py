@@ -159,7 +159,8 @@ class SimulatedFleet:
             if any(held is job for held in driver.jobs):
                 self._call_off(driver, job.request_id)
         elif self._agenda.pace.speed is None:
-            # Once the car is late, its next rider may be given another in any second, and not only in a round.
+            # Once the car is late, its next rider may be given another in any second, and not only in a
+            # round.
             reply = yield on_driver("GET", driver.name)
             etas_s = [
                 stop["eta_s"]

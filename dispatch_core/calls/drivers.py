@@ -24,7 +24,7 @@ def is_watched(driver: Driver) -> bool:
 
 
 def after_report(tx: Transaction, driver_id: str, taken: bool, profile: Profile | None) -> Driver:
-    """A driver comes online, ends a move, or is found to be running late. The store has their new position."""
+    """A driver comes online, ends a move, or is found to be running late. Their new position is stored."""
     driver = tx.driver(driver_id)
     was, happened = driver.state, _describe(tx, driver, profile or {})
     back = driver.state == "offline" and driver.available

@@ -1,4 +1,4 @@
-"""One call's view of the market, and all that it changes there. The store commits that whole, or not at all."""
+"""One call's view of the market, and all that it changes there, which is committed whole or not at all."""
 
 import math
 from collections.abc import Mapping
@@ -15,8 +15,8 @@ from dispatch_core.matching.live import LiveBoard
 class Transaction:
     """It hands out copies, which count only once they are saved.
 
-    `trips` has those that the call names, and all that their drivers hold. Nothing is committed of a call that
-    raises.
+    `trips` has those that the call names, and all that their drivers hold. Nothing is committed of a call
+    that raises.
     """
 
     def __init__(

@@ -71,8 +71,9 @@ class Terms(NamedTuple):
 
         margin − cost_per_km · d + f · (value_after − value_per_km · p · d − values[z])
 
-    The best score wins if it is above `floor`. A driver found in the ask's first pools is given
-    f · head_start on top. One who is still on a trip is scored at its drop-off, less the time to go.
+    The best score wins if it is above `floor`. A free driver in the last of the ask's first pools is given
+    f · head_start on top, one in the pool before it twice that, and so on. One who is still on a trip is
+    scored at its drop-off, less the time to go.
     """
 
     margin: float
@@ -105,9 +106,10 @@ class Ask(NamedTuple):
     request: Request
     area: Area
     first: tuple[int, ...]
-    """Pools to try in order. The first with a free driver in reach puts forward its nearest."""
+    """The pools that were drawn, the most wanted first."""
     terms: Terms | None
-    """None if only the first pools may serve."""
+    """None if only the first pools may serve. The first of them with a free driver in reach sends its
+    nearest."""
     reach_km: float
     """The longest pickup from a cell of pace 1, by a free driver, for a rider who has not waited."""
     pickup_s_per_km: float

@@ -173,7 +173,7 @@ def pickup_s(here: Point, stop: Stop) -> int:
 
 
 def leg_to_go_s(left_km: float, leg_km: float, leg_s: float, s_per_km: float) -> int:
-    """A car takes as much of a leg's time as it has of its way left, and longer from further off than that."""
+    """A car takes as much of a leg's time as it has of its way left, and longer from further off."""
     to_go_s = min(left_km / max(leg_km, 1e-3), 1.0) * leg_s + max(left_km - leg_km, 0.0) * s_per_km
     return math.floor(to_go_s + 0.500001)  # An exact half must not depend on the last bit.
 

@@ -74,7 +74,8 @@ class Trip(Struct, omit_defaults=True, gc=False):
     """It is stored under these names, so none may be changed without a new format."""
 
     request: Request
-    """With the present stops and fare. Its pickup is `NOWHERE` if only its cancel has come, or once erased."""
+    """With the present stops and fare. Its pickup is `NOWHERE` if only its cancel has come, or once
+    erased."""
     stage: str
     """Its state in the life cycle's table."""
     decisions: tuple[Decision, ...] = ()

@@ -103,8 +103,8 @@ class LiveBoard:
             self._unlisted.pop(request_id, None)
 
     def decide(self, trip: Trip, now: float, paired: str | None = None) -> Answer:
-        """For one trip alone, which need not have been noted. `paired` is a round's choice, to be confirmed."""
-        self._list_seekers()
+        """For one trip alone, noted or not. `paired` is a round's choice, which is to be confirmed."""
+        self.list_seekers()
         listed, at = self._listed.get(trip.request_id), self._add_ride(trip, paired)
         if listed is not None:  # It must not be its own rival.
             self._rides.array["seeking"][listed] = False
@@ -117,7 +117,7 @@ class LiveBoard:
 
     def round(self, now: float) -> Callable[[], list[tuple[Trip, Answer]]]:
         """A round on a copy of things as they stand, which another thread may play. It gives the pairs."""
-        self._list_seekers()
+        self.list_seekers()
         board, trips = self._current(), sorted(self.seekers.values(), key=lambda trip: trip.turn_of_request)
         _move_and_decide(board, self._take_moves(), 0, 0, True, now)
         copies: dict[str, Any] = {
@@ -160,7 +160,8 @@ class LiveBoard:
         if (at := self._listed.pop(request_id, None)) is not None:
             self._rides.array["seeking"][at] = False
 
-    def _list_seekers(self) -> None:
+    def list_seekers(self) -> None:
+        """Make the asks of the trips that have been noted, which a decision would otherwise have to."""
         if self._rows > _SPENT_ASKS + len(self.seekers):
             self._clear_rides()
         while self._unlisted:
@@ -216,7 +217,7 @@ def warm_up() -> None:
 
 
 def _words(words: tuple[str, ...]) -> list[int]:
-    """Python's hash is keyed afresh in each process, so nobody can choose two words that are taken for one."""
+    """Python's hash is keyed afresh in each process, so nobody can choose two words that collide."""
     return [hash(word) | 1 for word in words]
 
 

@@ -1,7 +1,7 @@
 """The simulator's riders, compiled: each request, round and timer goes to `decide`, as in the service.
 
-Within one second, cars arrive and report first. Then come the round, each rider whose timer has run out, those
-who give up, and last the new requests.
+Within one second, cars arrive and report first. Then come the round, each rider whose timer has run out,
+those who give up, and last the new requests.
 """
 
 from dispatch_core.arrays import Ints

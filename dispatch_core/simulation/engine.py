@@ -1,6 +1,7 @@
 """The simulator's cars, compiled: their stops, shifts and cruising. Time is in whole seconds.
 
-A car drives each leg along the great circle, at an even pace. The dispatcher knows only what it last reported.
+A car drives each leg along the great circle, at an even pace. The dispatcher knows only what it last
+reported.
 """
 
 from typing import NamedTuple
@@ -34,9 +35,9 @@ DRIVER = np.dtype(
     + [(name, "i8") for name in ("free_since", "expected_at", "occupied_s")]
     + [("profit", "f8")]
 )
-"""`row` and `next_row` are the riders whose stops the car holds, and `place` is where the present trip or drive
-will leave it. With its rider aboard, it is on the leg to the place `stop`. That leg is expected to take `leg_s`,
-and the ride's later legs `rest_s`."""
+"""`row` and `next_row` are the riders whose stops the car holds, and `place` is where the present trip or
+drive will leave it. With its rider aboard, it is on the leg to the place `stop`. That leg is expected to take
+`leg_s`, and the ride's later legs `rest_s`."""
 RIDER = np.dtype(
     [(name, "i8") for name in ("at", "ready_at", "duration_s", "first_stop", "dropoff", "seats", "ramp")]
     + [(name, "f8") for name in ("lat", "lon", "margin")]
@@ -45,8 +46,8 @@ RIDER = np.dtype(
 TICKET = np.dtype(
     [(name, "i8") for name in ("due", "driver", "late_at", "fails_at")] + [("km", "f8"), ("settled", "i8")]
 )
-"""A rider whose outcome is still open is decided alone when `due`. A `driver` holds them: for a next trip that
-is late from `late_at`, by an offer that will fail, or on a way that is too long for their patience."""
+"""A rider whose outcome is still open is decided alone when `due`. A `driver` holds them: for a next trip
+that is late from `late_at`, by an offer that will fail, or on a way that is too long for their patience."""
 OUTCOME = np.dtype(
     [(name, "i4") for name in ("verdict", "driver", "pool", "pickup_s", "drive_s", "answer_s", "gave_up")]
     + [("profit", "f8")],
@@ -76,7 +77,8 @@ class State(NamedTuple):
     """A tournament of when each driver next needs a look, with their number in the low bits. Entry 1 is the
     least, and the leaves fill the second half."""
     places: Records
-    """The world's spots, zone by zone, then the riders' stops, the zones' centres, and one for each driver."""
+    """The world's spots, zone by zone, then the riders' stops, the zones' centres, and one for each
+    driver."""
     cells: Ints
     """[(H3 index, zone), cell]"""
     cruising: Floats
@@ -206,7 +208,7 @@ def _begin_leg(state: State, driver: int, now: int) -> None:
 
 @inner
 def set_off(state: State, driver: int, row: int, now: int) -> None:
-    """A rider becomes a car's present trip. Unless its offer will fail or it will be too late, that is final."""
+    """A rider becomes a car's present trip. That is final, unless the offer fails or the car is too late."""
     entry, rules = state.drivers[driver], state.rules[0]
     rider, ticket, outcome = state.riders[row], state.tickets[row], state.outcomes[row]
     entry.row, entry.stop, entry.leg_at, entry.leg_ends_at = row, NOBODY, now, now + outcome.drive_s

@@ -10,6 +10,7 @@ BENCHMARKS = (
     "match",
     "mix",
     "rounds",
+    "crowd",
     "lapses",
     "scale",
     "docked_lp",

@@ -9,7 +9,6 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest import mock
 
 import httpx
 import numpy as np
@@ -32,14 +31,12 @@ class Case(NamedTuple):
     """None for as fast as two workers take them."""
     waiting: int = 0
     """Riders whom no car fits, and who are therefore in every round."""
-    compiled: bool = True
 
 
 _CASES = (
     Case("10 a second", 50, 10),
     Case("2,000 at once", 2000, None),
     Case("rounds of 2,000 riders", 100, 10, waiting=2000),
-    Case("while the round is compiled", 300, 10, waiting=1, compiled=False),
 )
 
 
@@ -69,15 +66,12 @@ def _lateness_s(service: Service) -> list[float]:
 
 def _measure(case: Case, folder: Path) -> list[str]:
     with (
-        mock.patch.dict("os.environ", {} if case.compiled else {"NUMBA_CACHE_DIR": str(folder)}),
         RedisServer(folder, 'save ""') as redis,
         Service(folder, redis_url=redis.url, workers=2, offer_timeout_s=_TIMEOUT_S, round_s=2) as service,
     ):
         service.client.post("/drivers", json=[{"id": n} | _place() for n in range(_CARS)]).raise_for_status()
         if case.waiting:
             _request(service, "waiting", case.waiting, None, requires=["wings"], max_wait_s=600)
-        if case.waiting and case.compiled:
-            wait_for(lambda: any(line["event"] == "solver_loaded" for line in service.log()), "rounds", 600)
         _request(service, "offered", case.offers, case.per_s)
         time.sleep(2 * _TIMEOUT_S)
         wait_for(lambda: service.metric("redispatch_market_offers_total") >= case.offers, "the lapses")

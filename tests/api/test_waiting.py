@@ -110,6 +110,27 @@ def test_the_next_rider_is_matched_afresh_when_the_first_trip_runs_late(queued):
     assert queued.driver("a", "next_request_id") is None
 
 
+def test_the_next_rider_keeps_a_late_car_that_can_still_come_in_time(queued):
+    queued.at(181).cars(a=0)
+    assert queued.trip("second", "driver_id", "phase", "arrives_in_s") == ("a", "next", 216 + 43)
+    assert queued.trip("second", "expected_free_at") == clock(181 + 216 + 43 + 173)
+    assert picked(queued.events("second")[-1], "type", "detail") == ("trip.changed", "late")
+    queued.at(400).step("first", "complete")
+    assert queued.trip("second", "driver_id", "phase") == ("a", "en_route")
+
+
+def test_the_next_rider_keeps_a_late_car_rather_than_take_a_worse_one(queued):
+    queued.at(181).cars(b=30, a=0)
+    assert (queued.trip("second", "driver_id"), queued.driver("b", "state")) == ("a", "free")
+
+
+def test_a_car_that_says_nothing_is_kept_only_while_as_long_again_would_be_in_time(queued):
+    """It was due at 216 s, and is 43 s from the pickup. A pickup may take 480 s."""
+    assert queued.at(216 + 180).trip("second", "driver_id") == "a"
+    assert queued.at(216 + 539).trip("second", "driver_id") == "a"
+    assert queued.at(216 + 540).trip("second", "state") == "unmatched"
+
+
 def test_the_next_rider_is_matched_afresh_when_the_first_changes_their_drop_off(queued):
     queued.cars(b=15)
     queued.call("PATCH", "/trips/first", dropoff=block(-30))

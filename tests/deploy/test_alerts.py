@@ -4,8 +4,7 @@ import yaml
 
 from app.metrics import WorkerMetrics
 from app.store.health import Condition, Memory
-from dispatch_core.fleet.totals import Overview
-from dispatch_core.fleet.totals import Totals
+from dispatch_core.fleet.totals import Overview, Totals
 from tests.support.plans import MONDAY_NOON, small_plan
 from tests.support.processes import ROOT
 

@@ -43,7 +43,12 @@ def test_a_day_through_http_and_redis_gets_the_backtests_decisions_and_profit(se
     asks = map(dispatcher.ask, requests_of(trips, f"s{seed}-d{number}"))
     outcomes = end.outcomes[["driver", "pickup_s", "verdict"]].tolist()
     expected = [decision_of(ask, *outcome) for ask, outcome in zip(asks, outcomes, strict=True)]
-    assert set(end.outcomes["verdict"]) == {Verdict.NOBODY_IN_REACH, Verdict.REFUSED, Verdict.FIRST_POOL, Verdict.TERMS}
+    assert set(end.outcomes["verdict"]) == {
+        Verdict.NOBODY_IN_REACH,
+        Verdict.REFUSED,
+        Verdict.FIRST_POOL,
+        Verdict.TERMS,
+    }
 
     service = serve(mode=mode, workers=2, remember_requests_s=10**6)
     flags = ("--url", service.url, "--drivers", ",".join(map(str, drivers)), "--seed", seed, "--json")

@@ -37,7 +37,9 @@ WINDOW = Window() if os.environ.get("REDISPATCH_TEST_WHOLE_DAY") else Window.par
 (RIDERS,) = days_of(WINDOW.of(TODAY, CLOCK), CLOCK)
 
 
-EVERY_KIND = Habits(van_every=5, ramp_every=7, party_every=11, wheelchair_every=13, booking_every=6, via_every=4)
+EVERY_KIND = Habits(
+    van_every=5, ramp_every=7, party_every=11, wheelchair_every=13, booking_every=6, via_every=4
+)
 
 
 @cache
@@ -52,7 +54,9 @@ def plan():
 
 def simulated(riders, settings, habits):
     market = BASE.model_copy(update=settings)
-    day = Day.prepare(riders.number, riders.trips, market, world_from(HISTORY, market)._replace(habits=habits))
+    day = Day.prepare(
+        riders.number, riders.trips, market, world_from(HISTORY, market)._replace(habits=habits)
+    )
     return day.play(day.asks(Dispatcher(market, plan()), 0), FLEET, 0)
 
 
@@ -77,7 +81,9 @@ def over_http(serve, riders, settings, habits):
             continue
         # A driver's calls are stamped a moment before their second, unless the clock has passed that.
         boarded_at = seconds_of(trip["picked_up_at"]) + (trip["picked_up_at"] != trip["decided_at"])
-        rides.append((int(trip["driver_id"][4:]), boarded_at - seconds_of(trip["pickup_at"] or trip["requested_at"])))
+        rides.append(
+            (int(trip["driver_id"][4:]), boarded_at - seconds_of(trip["pickup_at"] or trip["requested_at"]))
+        )
     events = served.client.get("/events", params={"limit": 10_000}).json()["events"]
     return replay.summary(), rides, {(event["type"], event["detail"]) for event in events}
 
@@ -89,7 +95,11 @@ def over_http(serve, riders, settings, habits):
         ({"destination_blind": True, "offer_timeout_s": 15}, Habits(0.8), {("trip.lapsed", None)}),
         ({}, EVERY_KIND, {("trip.via", "1"), ("trip.at_risk", None), ("trip.changed", "late")}),
     ],
-    ids=["coverage and learned times", "blind, with offers that lapse", "bookings, seats, attributes, via stops"],
+    ids=[
+        "coverage and learned times",
+        "blind, with offers that lapse",
+        "bookings, seats, attributes, via stops",
+    ],
 )
 def test_every_rider_gets_the_backtests_driver_at_the_same_second(serve, more, habits, events):
     """The trips take the log's times, so some run early and some late."""

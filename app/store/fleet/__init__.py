@@ -1,1 +1,1 @@
-"""Drivers and trips in Redis: their records, each process's copy of them, and the transactions that change them."""
+"""Drivers and trips in Redis: their records, each process's mirror of them, and transactions."""

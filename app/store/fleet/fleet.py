@@ -32,7 +32,8 @@ class Fleet:
     """Every call is atomic and safe to repeat, and first lets whatever has fallen due happen.
 
     It keeps Redis's time. Under the `replay` setting, `at` moves that clock forward, never back, and a call
-    waits until the matcher has done what came before it. With `aside`, as the matcher's own, calls do not wait.
+    waits until the matcher has done what came before it. With `aside`, as the matcher's own, calls do not
+    wait.
     """
 
     def __init__(self, link: Link, market: Market, settings: ServiceSettings, *, aside: bool = False) -> None:

@@ -41,8 +41,8 @@ async def _ids(fleet: Fleet, state: OpenState, limit: int) -> AsyncIterator[list
         yield list(dict.fromkeys(stop.request_id for driver in drivers for stop in driver.stops))
     else:
         yield [name for name, trip in mirror.board.seekers.items() if trip.stage == "booked"]
-        # The agenda is paged by time, since ranks shift as the matcher takes items off its front. Many bookings
-        # may be for one time, so each page goes on through those that tie with its last.
+        # The agenda is paged by time, since ranks shift as the matcher takes items off its front. Many
+        # bookings may be for one time, so each page goes on through those that tie with its last.
         read, after = ("ZRANGEBYSCORE", link.prefix + b"agenda"), b"-inf"
         while page := await link.call(*read, after, "+inf", "WITHSCORES", "LIMIT", 0, _READ_AT_ONCE):
             tied = await link.call(*read, page[-1], page[-1], "LIMIT", 0, limit + _READ_AT_ONCE)

@@ -1,6 +1,7 @@
 """Drivers and trips as formats 1 and 2 stored them: maps, with false for None inside their arrays.
 
-A place was [cell, lat, lon, …], and a ride [drop-off, fare, pickup's lat, pickup's lon, own fare, open-ended].
+A place was [cell, lat, lon, …], and a ride [drop-off, fare, pickup's lat, pickup's lon, own fare,
+open-ended].
 """
 
 from collections.abc import Sequence
@@ -14,9 +15,10 @@ from dispatch_core.geo import distance_km
 from dispatch_core.policies.usual import USUAL_KM
 
 _KEPT_AS_THEY_WERE = (
-    "act_at named unanswered wait_until job_s free_at offer_until afresh_at afresh_for accepted_at set_off_at "
-    "arrived_at picked_up_at ended_at measured forget_at erased"
-).split()
+    *("act_at", "named", "unanswered", "wait_until", "job_s", "free_at", "offer_until", "afresh_at"),
+    *("afresh_for", "accepted_at", "set_off_at", "arrived_at", "picked_up_at", "ended_at", "measured"),
+    *("forget_at", "erased"),
+)
 
 
 def with_none(array: Sequence[Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Drivers and trips as Redis holds them: each is its struct in MessagePack, and a driver's fix is nine doubles."""
+"""Drivers and trips as Redis holds them: each struct in MessagePack, and a driver's fix as doubles."""
 
 from struct import Struct
 

@@ -1,4 +1,4 @@
-"""The fleet's scripts for one market. Its settings are written into them, so that no call has to carry them."""
+"""The fleet's scripts for one market. Its settings are written in, so that no call has to carry them."""
 
 import asyncio
 from collections.abc import Awaitable, Callable

@@ -1,7 +1,7 @@
 """Bringing a state of format 1 or 2 up to this release's.
 
-It goes in small transactions, so any number of processes may do it at once, and any may die on the way. No call
-is answered until it is done. Trips are not rewritten, since `records.decode_trip` reads every format.
+It goes in small transactions, so any number of processes may do it at once, and any may die on the way. No
+call is answered until it is done. Trips are not rewritten, since `records.decode_trip` reads every format.
 """
 
 from collections.abc import Awaitable, Callable
