@@ -10,6 +10,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_LEAN: dict[str, bool | str] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+
 
 def compiled(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and let threads run side by side."""
@@ -21,30 +23,20 @@ def lean(function: Function) -> Function:
 
     In the simulator's loops the counting would take longer than the work.
     """
-    return _compile(function, _nrt=False, error_model="numpy")
-
-
-# The next three are for functions that are compiled only as parts of others, which takes far less time.
-# Called from Python, they are plain Python.
-
-
-def inner(function: Function) -> Function:
-    """A part that makes no array."""
-    return _part(function, _nrt=False)
+    return _compile(function, **_LEAN)
 
 
 def inline(function: Function) -> Function:
-    """As `inner`, for a part so short that a call would cost more than its work."""
-    return _part(function, _nrt=False, forceinline=True)
+    """As `lean`, for a function that is compiled only as a part of others, which takes far less time.
+
+    Called from Python, it is plain Python.
+    """
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_LEAN)(function))
 
 
 def allocating(function: Function) -> Function:
-    """A part that makes arrays."""
-    return _part(function, _nrt=True)
-
-
-def _part(function: Function, **options: bool) -> Function:
-    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    """As `inline`, for a part that makes arrays."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, _nrt=True, error_model="numpy")(function))
 
 
 def drop_stale(package: Path) -> None:

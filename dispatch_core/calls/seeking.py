@@ -20,6 +20,7 @@ from dispatch_core.fleet.refusals import RefusalError
 from dispatch_core.fleet.trip import NO_NEEDS, Decision, Needs, Outcome, Trip, Turn
 from dispatch_core.geo import snapped_km
 from dispatch_core.matching.live import Answer
+from dispatch_core.matching.rule import Check
 
 _CLOCK_SLACK_S = 30
 """A booking may be for a time this far past."""
@@ -86,8 +87,10 @@ def checked(ask: Ask) -> Ask:
 def decide_named(tx: Transaction, trip: Trip, driver_id: str) -> Answer:
     """Raises a refusal that names the check which the driver fails."""
     driver, trip.named = tx.driver(driver_id), driver_id
-    if (answer := tx.board.decide(trip, tx.now)).check:
-        raise refusals.failed(answer.check, driver, trip.needs)
+    if (answer := tx.board.decide(trip, tx.now)).check in (Check.SEATS, Check.ATTRIBUTES):
+        raise refusals.unfit(driver, trip.needs)
+    if answer.check:
+        raise refusals.not_free(driver)
     return answer
 
 

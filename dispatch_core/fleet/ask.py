@@ -140,16 +140,3 @@ class Verdict(IntEnum):
     BOOKED = 11
     CANCELLED = 12
     NAMED = 13
-
-
-class Check(IntEnum):
-    """Why a car may not take a ride."""
-
-    PASSED = 0
-    SEATS = 1
-    ATTRIBUTES = 2
-    OFF_DUTY = 3
-    BUSY = 4
-    NOT_NAMED = 5
-    OUT_OF_REACH = 6
-    TURNED_DOWN = 7

@@ -1,7 +1,7 @@
 """The calls that a fleet turns down."""
 
 from dispatch_core.errors import RedispatchError
-from dispatch_core.fleet.ask import Check, Request
+from dispatch_core.fleet.ask import Request
 from dispatch_core.fleet.driver import Driver
 from dispatch_core.fleet.life_cycle import moves_of
 from dispatch_core.fleet.trip import Needs, Trip
@@ -41,10 +41,7 @@ def not_free(driver: Driver) -> ConflictError:
     return ConflictError("driver_id", f"Driver {driver.driver_id!r} is {driver.state}, not free.")
 
 
-def failed(check: int, driver: Driver, needs: Needs) -> ConflictError:
-    """Why a named driver cannot go."""
-    if check not in (Check.SEATS, Check.ATTRIBUTES):
-        return not_free(driver)
+def unfit(driver: Driver, needs: Needs) -> ConflictError:
     missing = [word for word in needs.requires if word not in driver.attributes]
     lack = f"lacks {missing[0]!r}" if missing else f"has {driver.seats} seats, not {needs.seats}"
     return ConflictError("driver_id", f"Driver {driver.driver_id!r} {lack}.")

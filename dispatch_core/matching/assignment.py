@@ -19,7 +19,7 @@ def assign(best: Records, counts: Ints, worths: Floats, cars: int) -> Ints:
     chosen, owner = np.full(len(counts), NOBODY), np.full(cars, NOBODY)
     price, loss, reached_in = np.zeros(cars), np.zeros(cars), np.full(cars, NOBODY)
     via_rider, via_choice = np.full(cars, NOBODY), np.full(cars, NOBODY)
-    heap, passed = [(0.0, 0.0, np.int64(0))], [np.int64(0)]  # Numba takes their types from these.
+    heap, passed = [(0.0, 0.0, cars)], [cars]  # Numba takes their types from these.
     for new in range(len(counts)):
         heap.clear()
         passed.clear()
@@ -32,7 +32,7 @@ def assign(best: Records, counts: Ints, worths: Floats, cars: int) -> Ints:
                 if total < least and (reached_in[named.car] != new or total < loss[named.car] - 1e-9):
                     reached_in[named.car], loss[named.car] = new, total
                     via_rider[named.car], via_choice[named.car] = rider, choice
-                    heappush(heap, (total, float(named.rank), np.int64(named.car)))
+                    heappush(heap, (total, float(named.rank), named.car))
             rider = NOBODY
             while rider == NOBODY and heap and heap[0][0] < least:
                 total, _, car = heappop(heap)

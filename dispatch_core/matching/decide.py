@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dispatch_core.arrays import Ints, Records
-from dispatch_core.compiled import allocating, inline, inner, lean
+from dispatch_core.compiled import allocating, inline, lean
 from dispatch_core.fleet.ask import Verdict
 from dispatch_core.fleet.limits import MAX_WORDS, USUAL_SEATS
 from dispatch_core.matching import index, rule
@@ -19,9 +19,6 @@ from dispatch_core.matching.ask_table import AskTable
 from dispatch_core.matching.assignment import assign
 from dispatch_core.matching.rule import NOBODY, Board
 
-TERMS = np.dtype([(name, "i8") for name in ("rides", "round_s", "thorough", "decision")])
-"""How many of the board's rides are in use, and a number for each decision. A `thorough` round takes no short
-cut, however large it is."""
 ANSWER = np.dtype(
     [(name, "i8") for name in ("verdict", "car", "check", "nearby", "claimed_in")]
     + [(name, "f8") for name in ("km", "drive_s", "to_go_s", "weight")]
@@ -39,6 +36,8 @@ _MOST_CHOICES = 40_000
 
 def empty_board(table: AskTable, cars: int, cells: int, rides: int, round_s: int) -> Board:
     """Room for so many cars, cells and rides, with no car on duty."""
+    setting = np.zeros(1, rule.SETTING)
+    setting["round_s"] = round_s
     return Board(
         cars=np.zeros(cars, rule.CAR),
         attributes=np.zeros((cars, MAX_WORDS), np.int64),
@@ -47,7 +46,7 @@ def empty_board(table: AskTable, cars: int, cells: int, rides: int, round_s: int
         table=table,
         rides=np.zeros(rides, rule.RIDE),
         lists=np.zeros(0, np.int64),
-        terms=np.array([(0, round_s, False, 0)], TERMS),
+        setting=setting,
         answers=np.zeros(rides, ANSWER),
         taken=np.zeros(cars, np.int64),
         nearby=np.zeros(cells + 1, np.int64),
@@ -61,14 +60,14 @@ def decide(board: Board, start: int, end: int, in_round: bool, now: float) -> No
 
     The answers are left in `board.answers`. No car or ride is changed.
     """
-    board.terms[0].decision += 1
+    board.setting[0].decision += 1
     if in_round:
         _play_round(board, start, end, now)
     else:
         _choose(board, start, now, False)
 
 
-@inner
+@inline
 def _choose(board: Board, at: int, now: float, in_round: bool) -> None:
     """One ride takes its cheapest car. In a round, those that go ahead of it have already chosen."""
     ride, answer = board.rides[at], board.answers[at]
@@ -84,7 +83,7 @@ def _choose(board: Board, at: int, now: float, in_round: bool) -> None:
         if car != NOBODY:
             place = index.place_of(board, ask, car)
             answer.check = rule.check_pair(board, ride, car, rule.eta_s(board, ask, car, place, now), now)
-            if answer.check or board.taken[car] == board.terms[0].decision:
+            if answer.check or board.taken[car] == board.setting[0].decision:
                 break
         elif index.best_cars(board, ride, found, answer.weight, now, not patient, board.best):
             car, place = board.best[0].car, board.best[0].place
@@ -98,7 +97,7 @@ def _choose(board: Board, at: int, now: float, in_round: bool) -> None:
         rival, outnumbered = _claimant(board, at, car, 0 if patient else answer.nearby, now)
         if rival == NOBODY:
             return
-        board.answers[rival].claimed_in = board.terms[0].decision
+        board.answers[rival].claimed_in = board.setting[0].decision
         if patient or outnumbered or ride.paired != NOBODY:
             break
     _leave_out(board, at, now, in_round)
@@ -113,11 +112,11 @@ def _begin(board: Board, at: int) -> int:
     return found
 
 
-@inner
+@inline
 def _give(board: Board, at: int, car: int, place: int, now: float) -> None:
     ride, answer, table = board.rides[at], board.answers[at], board.table
     ask = table.asks[ride.row]
-    board.taken[car], answer.car = board.terms[0].decision, car
+    board.taken[car], answer.car = board.setting[0].decision, car
     answer.km, answer.to_go_s = rule.pickup_km(board.spots[car], ask), rule.time_to_go_s(board.cars[car], now)
     answer.drive_s = rule.drive_s(table, ask, place, answer.km)
     drawn = place != NOBODY and rule.turns_left(table, ask, place, board.cars[car].stops > 0) > 0
@@ -129,11 +128,11 @@ def _give(board: Board, at: int, car: int, place: int, now: float) -> None:
 @inline
 def _is_due(board: Board, ride: Any, now: float, in_round: bool) -> bool:
     """Whether this is a ride's last try, or its last round."""
-    round_s = board.terms[0].round_s
+    round_s = board.setting[0].round_s
     return bool(ride.answer_by < (now // round_s + 1) * round_s if in_round else ride.answer_by <= now)
 
 
-@inner
+@inline
 def _leave_out(board: Board, at: int, now: float, in_round: bool) -> None:
     """A ride with no car waits on if it may. Otherwise it is told whether any car could have gone."""
     ride, answer = board.rides[at], board.answers[at]
@@ -147,17 +146,17 @@ def _leave_out(board: Board, at: int, now: float, in_round: bool) -> None:
             return
 
 
-@inner
+@inline
 def _claimant(board: Board, at: int, car: int, spare: int, now: float) -> tuple[int, bool]:
     """A seeking ride that goes ahead of the one at `at`, has claimed no other car, and would take this one.
 
     Bookings, promised riders and those who need a special car are always asked. More than a few other riders
     claim nothing while the `spare` cars around outnumber them. Otherwise the second result is true.
     """
-    ride, asks, decision = board.rides[at], board.table.asks, board.terms[0].decision
+    ride, asks, decision = board.rides[at], board.table.asks, board.setting[0].decision
     own = rule.order(ride, asks[ride.row], board.answers[at].weight, ride.seeking)
     taker, rivals = NOBODY, 0
-    for other in range(board.terms[0].rides):
+    for other in range(board.setting[0].rides):
         rival = board.rides[other]
         if not rival.seeking or other == at or board.answers[other].claimed_in == decision:
             continue
@@ -198,7 +197,7 @@ def _play_round(board: Board, start: int, end: int, now: float) -> None:
             riders[count], count = at, count + 1
     if booked:
         _choose_in_turn(board, bookings[:booked], now)
-    hasty, choices = count > _SMALL_ROUND and not board.terms[0].thorough, min(count, _FIRST_CHOICES)
+    hasty, choices = count > _SMALL_ROUND and not board.setting[0].thorough, min(count, _FIRST_CHOICES)
     while count:
         best, counts = np.empty((count, choices), index.CANDIDATE), np.empty(count, np.int64)
         chosen = _pair(board, riders[:count], now, best, counts)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dispatch_core.arrays import Records
-from dispatch_core.compiled import inline, inner
+from dispatch_core.compiled import inline
 from dispatch_core.matching import rule
 from dispatch_core.matching.rule import NOBODY, Board
 
@@ -26,11 +26,11 @@ CELL = np.dtype(
 )
 """A linked list of the free cars, and one of the busy cars that end there. A box with this `middle` and these
 `half` sides holds every car that was ever listed. All zeros is an empty cell."""
-CANDIDATE = np.dtype([("cost", "f8"), ("place", "i8"), ("car", "i4"), ("rank", "i4")])
+CANDIDATE = np.dtype([("cost", "f8"), ("place", "i8"), ("car", "i8"), ("rank", "i8")])
 """`place` is where the ask table has the car's cell."""
 
 
-@inner
+@inline
 def put(board: Board, number: int, cell: int, x: float, y: float, z: float) -> None:
     """Note where a car is or will be free, after any change to it. It is listed only if it is on offer."""
     spots, spot = board.spots, board.spots[number]
@@ -91,19 +91,19 @@ def survey(board: Board, ask: Any) -> tuple[int, int]:
     return free, found
 
 
-@inner
+@inline
 def best_cars(
     board: Board, ride: Any, found: int, weight: float, now: float, busy_too: bool, best: Records
 ) -> int:
     """After `survey`, fill `best` with the cheapest cars that may go and are not taken. Returns how many."""
-    table, ask, decision = board.table, board.table.asks[ride.row], board.terms[0].decision
+    table, ask, decision = board.table, board.table.asks[ride.row], board.setting[0].decision
     count, limit, left_s = 0, rule.budget(ride, ask, weight), rule.time_left_s(ride, ask, now)
     for busy in range(1 + busy_too):
         for place in board.nearby[:found]:
             cell = board.cells[table.cells[place]]
             if not cell.count[busy]:
                 continue
-            fixed, per_km = rule.rates(table, ride, place, busy > 0, weight)
+            fixed, per_km = rule.rates(board, ride, place, busy > 0, weight)
             reach_km = left_s / rule.drive_s(table, ask, place, 1.0)
             most_km = min(reach_km, (limit - fixed) / per_km) + 1e-6
             number = cell.head[busy] if fixed < math.inf and max(gap_km(cell, ask), 0) <= most_km else NOBODY
@@ -138,7 +138,7 @@ def _insert(best: Records, count: int, cost: float, place: int, car: int, rank: 
     return min(count + 1, len(best))
 
 
-@inner
+@inline
 def any_car_may_go(board: Board, ride: Any, place: int, busy_too: bool, now: float) -> bool:
     """Whether one cell of a ride's area has a car that passes the checks, at whatever price."""
     ask, cell = board.table.asks[ride.row], board.cells[board.table.cells[place]]

@@ -121,7 +121,7 @@ class LiveBoard:
         board, trips = self._current(), sorted(self.seekers.values(), key=lambda trip: trip.turn_of_request)
         _move_and_decide(board, self._take_moves(), 0, 0, True, now)
         copies: dict[str, Any] = {
-            name: copy_of(getattr(board, name)) for name in ("cars", "spots", "cells", "terms", "best")
+            name: copy_of(getattr(board, name)) for name in ("cars", "spots", "cells", "setting", "best")
         }
         scratch = {name: np.zeros_like(getattr(board, name)) for name in ("answers", "taken", "nearby")}
         rides = board.rides[np.array([self._listed[trip.request_id] for trip in trips], np.int64)]
@@ -147,9 +147,8 @@ class LiveBoard:
 
     def _make_room(self, least: int, *names: str) -> None:
         if len(getattr(self._board, names[0])) < least:
-            self._board = self._board._replace(
-                **{n: lengthened(getattr(self._board, n), least) for n in names}
-            )
+            longer: dict[str, Any] = {name: lengthened(getattr(self._board, name), least) for name in names}
+            self._board = self._board._replace(**longer)
 
     def _clear_rides(self) -> None:
         self._asks, self._rides, self._lists = AskColumns(self._cells), Column(RIDE), Column(np.int64)
@@ -198,13 +197,13 @@ class LiveBoard:
     def _current(self) -> Board:
         self._make_room(len(self._cells) + 1, "cells", "nearby")
         self._make_room(self._rides.size, "answers")
-        cars, attributes, spots, cells, _, _, _, terms, *scratch = self._board
+        cars, attributes, spots, cells, _, _, _, setting, *scratch = self._board
         if not self._ranked:
             self._by_id.sort(key=self._ids.__getitem__)
             spots["rank"][self._by_id], self._ranked = np.arange(len(self._by_id)), True
-        terms["rides"] = self._rides.size
+        setting["rides"] = self._rides.size
         rides, lists = self._rides.array, self._lists.array
-        return Board(cars, attributes, spots, cells, self._asks.table, rides, lists, terms, *scratch)
+        return Board(cars, attributes, spots, cells, self._asks.table, rides, lists, setting, *scratch)
 
     def _take_moves(self) -> Floats:
         moves, self._moves = self._moves, {}

@@ -5,18 +5,32 @@ A new rule is a check in `check_pair` or a term in `judge`. What it needs to kno
 """
 
 import math
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dispatch_core.arrays import Ints, Records
-from dispatch_core.compiled import inline, inner
-from dispatch_core.fleet.ask import Check
+from dispatch_core.compiled import inline
 from dispatch_core.fleet.limits import LATE_S
 from dispatch_core.geo import EARTH_RADIUS_M
 from dispatch_core.matching.ask_table import AskTable
 
 NOBODY = -1
+
+
+class Check(IntEnum):
+    """Why a car may not take a ride."""
+
+    PASSED = 0
+    SEATS = 1
+    ATTRIBUTES = 2
+    OFF_DUTY = 3
+    BUSY = 4
+    NOT_NAMED = 5
+    OUT_OF_REACH = 6
+    TURNED_DOWN = 7
+
 
 CAR = np.dtype(
     [
@@ -57,6 +71,15 @@ RIDE = np.dtype(
     align=True,
 )
 
+SETTING = np.dtype(
+    [
+        ("rides", "i8"),  # How many of the board's rides are in use.
+        ("round_s", "i8"),
+        ("thorough", "i8"),  # Whether a round takes no short cut, however large it is.
+        ("decision", "i8"),  # It counts the decisions that have been made.
+    ]
+)
+
 
 class Board(NamedTuple):
     """All that a decision reads. Cars, cells and rides are numbered from 0."""
@@ -70,8 +93,8 @@ class Board(NamedTuple):
     table: AskTable
     rides: Records
     lists: Ints
-    terms: Records
-    """One record of `decide.TERMS`."""
+    setting: Records
+    """One record of `SETTING`."""
     # A decision writes only to the rest.
     answers: Records
     """One for each ride."""
@@ -84,7 +107,7 @@ class Board(NamedTuple):
 _OUTRIGHT_KM = 1000.0
 """A head start that always wins counts as this much driving, since a round needs a finite number."""
 _SHORT_M = 10_000.0
-"""Up to this length, two terms of the arcsine's series are right to a nanometre."""
+"""Up to this length, two setting of the arcsine's series are right to a nanometre."""
 
 
 @inline
@@ -108,7 +131,7 @@ def check_fit(board: Board, ride: Any, number: int) -> int:
     return Check.PASSED.value
 
 
-@inner
+@inline
 def check_pair(board: Board, ride: Any, number: int, there_in_s: float, now: float) -> int:
     """The first check that keeps a car, which would be at the pickup in `there_in_s`, from taking a ride."""
     car, ask = board.cars[number], board.table.asks[ride.row]
@@ -174,13 +197,13 @@ def turns_left(table: AskTable, ask: Any, place: int, busy: bool) -> int:
 
 
 @inline
-def rates(table: AskTable, ride: Any, place: int, busy: bool, weight: float) -> tuple[float, float]:
+def rates(board: Board, ride: Any, place: int, busy: bool, weight: float) -> tuple[float, float]:
     """What a car in one cell of a ride's area costs: a fixed sum, and so much for each kilometre of pickup.
 
     The sum is the plan's price of a driver there, less the head start of a drawn pool. It is infinite where
     the policy allows only the pools that it drew.
     """
-    ask = table.asks[ride.row]
+    table, ask = board.table, board.table.asks[ride.row]
     turns = turns_left(table, ask, place, busy)
     fixed = weight * table.values[ask.values + table.pools[place]] if ask.values >= 0 else 0.0
     if turns:
@@ -191,12 +214,12 @@ def rates(table: AskTable, ride: Any, place: int, busy: bool, weight: float) -> 
     return fixed, ask.cost_per_km + weight * ask.value_per_km * table.paces[place]
 
 
-@inner
+@inline
 def judge(board: Board, ride: Any, number: int, place: int, weight: float, now: float) -> float:
     """What a car in one cell of a ride's area takes off the ride's score. Infinite if it is not to go."""
     car, ask = board.cars[number], board.table.asks[ride.row]
     km, to_go_s = pickup_km(board.spots[number], ask), time_to_go_s(car, now)
-    fixed, per_km = rates(board.table, ride, place, car.stops > 0, weight)
+    fixed, per_km = rates(board, ride, place, car.stops > 0, weight)
     per_s = ask.to_go_weight * (ask.cost_per_km + weight * ask.value_per_km) / ask.pickup_s_per_km
     cost, there_in_s = fixed + per_km * km + per_s * to_go_s, to_go_s + drive_s(board.table, ask, place, km)
     if cost >= budget(ride, ask, weight) or check_pair(board, ride, number, there_in_s, now):

@@ -186,7 +186,7 @@ class Day:
             board.cars["seats"][number], attributes = habits.car(number)
             board.attributes[number, 0] = dispatching.RAMP * ("ramp" in attributes)
         # The rivals' rounds are thorough: with no prices to shorten their lists, haste would weaken them.
-        board.terms["thorough"] = freedoms.rounds_only
+        board.setting["thorough"] = freedoms.rounds_only
         lists = np.empty(1 + riders * dispatching.MOST_OFFERS * (habits.accept_rate < 1), np.int64)
         lists[0] = dispatching.RAMP
         return board._replace(lists=lists)

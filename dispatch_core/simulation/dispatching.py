@@ -5,7 +5,7 @@ those who give up, and last the new requests.
 """
 
 from dispatch_core.arrays import Ints
-from dispatch_core.compiled import inline, inner, lean
+from dispatch_core.compiled import inline, lean
 from dispatch_core.fleet.ask import Verdict
 from dispatch_core.fleet.limits import BOOKING_GRACE_S, LATE_S
 from dispatch_core.matching import index
@@ -27,10 +27,10 @@ def dispatch(state: State, start: int, end: int, until: int, in_reach: Ints) -> 
 
     If `in_reach` has rows, [rider, pool] is set where the rider finds a free driver of that pool in reach.
     """
-    board, terms = state.board, state.board.terms[0]
+    board, setting = state.board, state.board.setting[0]
     for row in range(start, end + 1):
         now = state.riders[row].at if row < end else until
-        while terms.rides and _play_next_second(state, now):
+        while setting.rides and _play_next_second(state, now):
             pass
         state.rules[0].played_until = now
         if row == end:
@@ -47,7 +47,7 @@ def dispatch(state: State, start: int, end: int, until: int, in_reach: Ints) -> 
             ride.seeking = True
         else:
             _decide_alone(state, at, now)
-        terms.rides -= state.tickets[row].settled
+        setting.rides -= state.tickets[row].settled
 
 
 @inline
@@ -57,7 +57,7 @@ def _enqueue(state: State, row: int) -> int:
         state.riders[row],
         state.rules[0],
         state.tickets[row],
-        state.board.terms[0].rides,
+        state.board.setting[0].rides,
     )
     ride, booked = state.board.rides[at], rider.ready_at > rider.at
     ride.row, ride.asked_at, ride.pickup_at = row, rider.at, rider.ready_at * booked
@@ -67,16 +67,16 @@ def _enqueue(state: State, row: int) -> int:
     ride.passed = ride.passed_end = 1 + row * MOST_OFFERS
     ride.named, ride.paired, ride.promised, ride.seeking, ride.weight = NOBODY, NOBODY, booked, False, 0.0
     ticket.due, ticket.driver, ticket.late_at, ticket.fails_at = ride.answer_by, NOBODY, NEVER, NEVER
-    state.board.terms[0].rides = at + 1
+    state.board.setting[0].rides = at + 1
     return int(at)
 
 
-@inner
+@inline
 def _play_next_second(state: State, until: int) -> bool:
     """Play the next second in which anything is due to a rider. False if there is none by some time."""
-    board, rules, round_s = state.board, state.rules[0], state.board.terms[0].round_s
+    board, rules, round_s = state.board, state.rules[0], state.board.setting[0].round_s
     next_round = (rules.played_until // round_s + 1) * round_s
-    now, count = _tidy(state, next_round), board.terms[0].rides
+    now, count = _tidy(state, next_round), board.setting[0].rides
     if now > until or not count:
         return False
     engine.advance(state, now)
@@ -86,7 +86,7 @@ def _play_next_second(state: State, until: int) -> bool:
         if ticket.late_at < NEVER and board.cars[ticket.driver].free_at >= ticket.late_at:
             ticket.due = now
     for first in range(0, count if now == next_round else 0, step):
-        decide(board, first, first + step, now > 0, float(now))
+        decide(board, first, first + step, True, float(now))
         for at in range(first, first + step):
             if board.rides[at].seeking and board.answers[at].verdict < Verdict.WAITING.value:
                 state.outcomes[board.rides[at].row].verdict = board.answers[at].verdict
@@ -110,7 +110,7 @@ def _play_next_second(state: State, until: int) -> bool:
 def _tidy(state: State, next_round: int) -> int:
     """Drop the settled riders from the board, and say when anything is next due to one of the others."""
     rides, kept, first = state.board.rides, 0, NEVER
-    for at in range(state.board.terms[0].rides):
+    for at in range(state.board.setting[0].rides):
         ticket = state.tickets[rides[at].row]
         if ticket.settled:
             continue
@@ -121,7 +121,7 @@ def _tidy(state: State, next_round: int) -> int:
         if kept != at:
             rides[kept] = rides[at]
         kept += 1
-    state.board.terms[0].rides = kept
+    state.board.setting[0].rides = kept
     return first
 
 
@@ -146,10 +146,10 @@ def _act_when_due(state: State, at: int, now: int) -> None:
         ticket.fails_at, ticket.due = fails_at, min(fails_at, ticket.late_at)
 
 
-@inner
+@inline
 def _decide_alone(state: State, at: int, now: int) -> None:
     ride, answer = state.board.rides[at], state.board.answers[at]
-    decide(state.board, at, at + 1, now < 0, float(now))
+    decide(state.board, at, at + 1, False, float(now))
     if answer.verdict >= Verdict.WAITING.value:
         ride.seeking, ride.weight = now >= ride.sought_from, answer.weight
         state.tickets[ride.row].due = ride.answer_by if ride.seeking else -(-ride.sought_from // 1)
@@ -161,7 +161,7 @@ def _decide_alone(state: State, at: int, now: int) -> None:
         _offer(state, at, now)
 
 
-@inner
+@inline
 def _offer(state: State, at: int, now: int) -> None:
     """Put a rider on the list of the car that was chosen. It is held even if its driver won't accept."""
     ride, answer, rules = state.board.rides[at], state.board.answers[at], state.rules[0]

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from dispatch_core.arrays import Floats, Ints, Records
-from dispatch_core.compiled import inline, inner, lean
+from dispatch_core.compiled import inline, lean
 from dispatch_core.fleet.driver import leg_to_go_s, reached_after_s
 from dispatch_core.geo import along, cell_of, snap, to_xyz
 from dispatch_core.matching import index
@@ -206,7 +206,7 @@ def _begin_leg(state: State, driver: int, now: int) -> None:
     _set_due(state.agenda, driver, entry.leg_ends_at)
 
 
-@inner
+@inline
 def set_off(state: State, driver: int, row: int, now: int) -> None:
     """A rider becomes a car's present trip. That is final, unless the offer fails or the car is too late."""
     entry, rules = state.drivers[driver], state.rules[0]
@@ -232,7 +232,7 @@ def set_off(state: State, driver: int, row: int, now: int) -> None:
     _set_due(state.agenda, driver, due)
 
 
-@inner
+@inline
 def let_go(state: State, row: int, now: int) -> None:
     """Take a rider off their car's list. A car that was on its way to them stays where it last reported."""
     ticket, rider, rules = state.tickets[row], state.riders[row], state.rules[0]

@@ -1,8 +1,9 @@
 """A stadium empties: `python -m loadtest.bench.crowd`. It needs no data.
 
-10,000 cars are within reach of riders who all stand within 400 m, and 50 more riders wait in other towns, each
-beside a car. All get their cars in one round of the service's own matcher. An event's id is Redis's time, so
-a rider's delay is from when that round was due to their `trip.assigned`. The first case is the baseline.
+There are 10,000 cars within reach of riders who all stand within 400 m, and 50 more riders wait in other
+towns, each beside a car. All get their cars in one round of the service's own matcher. An event's id is
+Redis's time, so a rider's delay is from when that round was due to their `trip.assigned`. The first case is
+the baseline.
 """
 
 import asyncio
@@ -44,7 +45,7 @@ async def _delays_s(rival: rivals.Rival, rides: list[dict[str, Any]]) -> dict[st
         due_at = (time.time() // _ROUND_S + 1) * _ROUND_S
         await queue(fleet, rides)
         await asyncio.sleep(due_at + _ROUND_S / 2 - time.time())
-    events = rival.redis.client.xrange("redispatch:{default}:events", f"{due_at * 1000:.0f}")
+    events: Any = rival.redis.client.xrange("redispatch:{default}:events", f"{due_at * 1000:.0f}")
     found = ((name, unpackb(fields[b""])) for name, fields in events)
     return {
         event[2]: int(name.split(b"-")[0]) / 1000 - due_at

@@ -101,7 +101,7 @@ class Fleet:
     async def report(
         self, position: Position, at: float | None, profile: Profile | None = None
     ) -> tuple[Driver, FixFault | None]:
-        """Put a driver online or note where they are. Also returns why the position was ignored, if it was."""
+        """Put a driver online or note where they are. Also returns why any position was ignored."""
         name = position.driver_id
         if self.scripts.settings.replay:  # Each report may have a time of its own.
             ((fault, watched, fix, record),) = await self._send_reports([position], at, answer=True)
