@@ -26,7 +26,7 @@ _STEPS = {
     "next": ["stay"] * 20 + ["decline", "cancel"],
     "en_route": ["arrive"] * 3 + ["pickup"] * 3 + ["complete", "decline", "cancel", "assign"],
     "arrived": ["pickup"] * 4 + ["no-show"],
-    "on_board": ["stay"] * 8 + ["complete"] * 2 + ["change"],
+    "on_board": ["stay"] * 8 + ["complete"] * 2 + ["change", "via", "via"],
     None: ["stay"] * 20 + ["cancel", "change"],
 }
 
@@ -99,7 +99,11 @@ class Clients:
         waits = {"max_wait_s": WAIT_S, "fare": self._random.randint(50, 100)}
         booking = {"pickup_at": time.time() + BOOKING_LEAD_S + self._random.uniform(0, 1), "fare": 100}
         rare = [waits | {"requires": ["van"]}, waits | {"seats": 6}, {"driver_id": self._any_driver()}]
-        return self._random.choice([{"fare": 100}, waits, waits, waits, waits, booking, booking, *rare])
+        wishes = self._random.choice([{"fare": 100}, waits, waits, waits, waits, booking, booking, *rare])
+        return wishes | {"via": self._any_via()}
+
+    def _any_via(self):
+        return self._random.choice([[], NEARBY[1:], NEARBY])
 
     def _any_driver(self):
         return f"cab-{self._random.randrange(DRIVERS)}"
@@ -134,7 +138,13 @@ class Clients:
                 continue
             self.steps += 1
             if step == "change":
-                await self._on_trip("PATCH", request_id, body={"dropoff": self._random.choice(NEARBY)})
+                changes = [{"dropoff": self._random.choice(NEARBY)}, {"via": self._any_via()}]
+                await self._on_trip("PATCH", request_id, body=self._random.choice(changes))
+            elif step == "via":
+                index = self._random.randrange(2)
+                if await self._on_trip("POST", request_id, "/via", driver | {"index": index}):
+                    self.history.passed[request_id].append(index)
+                self.history.stop_lists.append(await self.call("GET", f"/drivers/{trip['driver_id']}"))
             else:
                 body = {"cancel": None, "assign": {"driver_id": self._any_driver()}}.get(step, driver)
                 await self._on_trip("POST", request_id, f"/{step}", body)

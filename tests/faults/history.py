@@ -1,7 +1,8 @@
 """What clients were told, and the promises that it must keep. It uses none of the service's code."""
 
+import re
 from collections import defaultdict
-from itertools import accumulate
+from itertools import accumulate, groupby
 
 ENDED = ("completed", "cancelled", "expired", "unmatched")
 _CURRENT = ("en_route", "arrived", "on_board")
@@ -14,6 +15,8 @@ class History:
         self.requests, self.erased, self.outages = {}, set(), []
         self.first_answers, self.last = defaultdict(list), {}
         self.events, self.streamed = [], []
+        self.passed, self.stop_lists = defaultdict(list), []
+        """The via stops that were acknowledged as done, and some answers about drivers."""
         self.stuck_drivers = 0
         self._endings = defaultdict(set)
         self._spells = defaultdict(list)
@@ -38,7 +41,7 @@ class History:
         for event in self.events:
             if event["request_id"] in self.requests:
                 stories[event["request_id"]].append(event)
-        found = [*self._by_answers(), *self.overlaps(), *self._by_events()]
+        found = [*self._by_answers(), *self.overlaps(), *self._by_events(), *self._by_stops()]
         for request_id, story in stories.items():
             found += [(breach, story) for breach in self._by_story(request_id, story)]
         untold = self.first_answers.keys() - stories.keys()
@@ -65,6 +68,15 @@ class History:
             yield "a driver is stuck", self.stuck_drivers
         if self.streamed[: len(self.events)] != self.events:
             yield "a stream missed or repeated an event", (len(self.streamed), len(self.events))
+
+    def _by_stops(self):
+        """What is left of the present trip comes first, and then the whole of any next trip."""
+        for driver in filter(None, self.stop_lists):
+            runs = groupby(driver["stops"], lambda stop: stop["request_id"])
+            kinds = {name: "".join(stop["kind"][0] for stop in stops) for name, stops in runs}
+            held = [name for name in (driver["request_id"], driver["next_request_id"]) if name]
+            if list(kinds) != held or not re.fullmatch("(p?v*d|v*d pv*d)?", " ".join(kinds.values())):
+                yield "a car's stops are not those of its trips", driver
 
     def overlaps(self):
         changes = defaultdict(list)
@@ -105,6 +117,12 @@ class History:
         states = [event["state"] for event in story if event["type"] != "trip.erased"]
         if set(states[:-1]) & set(ENDED):
             yield "a rider got a second final answer"
+
+        done = [int(event["detail"]) for event in story if event["type"] == "trip.via"]
+        if done != sorted(set(done)):
+            yield "a via stop was done twice"
+        if max(done, default=-1) < max(self.passed[request_id], default=-1):
+            yield "an acknowledged call was lost"
 
         due_at = _time_of(story[0]) + self._wait_s
         for number, event in enumerate(story):

@@ -12,30 +12,28 @@ from tests.faults.history import History
 from tests.faults.users import LEAST_ACL, as_user
 from tests.support import topologies
 from tests.support.plans import publish, small_plan
-from tests.support.processes import ROOT, wait_for
+from tests.support.processes import ROOT
 from tests.support.proxy import Proxy
 from tests.support.redis_server import RedisServer
 from tests.support.service import Service
 
 HAPPENINGS = (
     "booked at_risk waiting offered assigned en_route arrived picked_up declined lapsed unassigned changed "
-    "completed cancelled unmatched erased"
+    "via completed cancelled unmatched erased"
 )
 WHOLE_LIFE = {f"trip.{happened}" for happened in HAPPENINGS.split()}
+BLIND_TO_NEXT_TRIPS = """
+def _note_driver(board, driver, *, only_moved=False, note=LiveBoard.note_driver):
+    present = tuple(stop for stop in driver.stops if stop.request_id == driver.request_id)
+    note(board, replace(driver, stops=present), only_moved=only_moved)
+
+LiveBoard.note_driver = _note_driver
+"""
 
 
 def as_fleet(url):
     """The user who has only the permissions that the manual lists."""
     return url.replace("//", "//fleet:s3cret@")
-
-
-async def await_solvers(clients, *services):
-    """Or a matcher that must first compile would go through every fault without playing a round."""
-    async with clients.outage():
-        for service in services:
-            await asyncio.to_thread(
-                wait_for, lambda s=service: "solver_loaded" in s.log_text(), "rounds", 300
-            )
 
 
 async def test_no_promise_is_broken_by_crashes_lost_replies_a_full_redis_or_a_new_plan(tmp_path):
@@ -49,7 +47,6 @@ async def test_no_promise_is_broken_by_crashes_lost_replies_a_full_redis_or_a_ne
         await asyncio.to_thread(publish, first, as_fleet(redis.url))
         service.await_plan(first.version)
         async with traffic(service.url) as clients:
-            await await_solvers(clients, service)
             max(service.workers(), key=lambda worker: len(worker.net_connections())).kill()
             await clients.progress()
 
@@ -61,7 +58,7 @@ async def test_no_promise_is_broken_by_crashes_lost_replies_a_full_redis_or_a_ne
             await clients.progress()
 
             async with clients.outage():  # The matcher's own connection is cut too.
-                for text in (b"ride-", b"matcher", b"act_at", b"accept", b"ride-"):
+                for text in (b"ride-", b"matcher", b"act_at", b"accepted_at", b"vias_done", b"ride-"):
                     proxy.lose_reply_to(text)
                     await clients.until(lambda: proxy.doomed is None)
                     await clients.progress(10)
@@ -98,7 +95,6 @@ async def test_no_promise_is_broken_by_two_matchers_at_once(tmp_path, redis_serv
 
     with Service(tmp_path / "a", **settings) as service, Service(tmp_path / "b", **settings) as other:
         async with traffic(service.url) as clients, asyncio.timeout(120):
-            await await_solvers(clients, service, other)
             await void_leases_for(300)
             # One that wakes acts on what it read long ago. Meanwhile the other must take over, in time.
             for matcher in (service.matcher(), other.matcher()):
@@ -128,9 +124,9 @@ async def test_no_promise_is_broken_by_a_sentinel_failover(tmp_path):
 async def test_the_check_catches_a_driver_who_is_given_a_second_next_trip(
     tmp_path, redis_server, market_name
 ):
-    script = shutil.copytree(ROOT / "app", tmp_path / "app") / "store" / "lua" / "drivers.lua"
-    assert " or driver.next or " in script.read_text()
-    script.write_text(script.read_text().replace(" or driver.next or ", " or "))
+    """The copy of the service hides from the rule that a car already has a pickup on its list."""
+    source = shutil.copytree(ROOT / "app", tmp_path / "app") / "store" / "fleet" / "mirror.py"
+    source.write_text(source.read_text() + BLIND_TO_NEXT_TRIPS)
     settings = {"redis_url": redis_server.url, "name": market_name, **NO_OFFERS}
     with Service(tmp_path, source=tmp_path, **settings) as service:
         async with traffic(service.url, patience_s=1) as clients:

@@ -55,8 +55,8 @@ async def test_an_unforeseen_error_is_named_and_does_not_pass_for_a_time_out(con
 
 async def test_a_state_of_another_format_is_refused(connect, redis_server):
     link = connect()
-    redis_server.client.hset(link.prefix + b"meta", "format", 3)
-    with pytest.raises(StoreSetupError, match="format version 3; this release reads 2"):
+    redis_server.client.hset(link.prefix + b"meta", "format", 4)
+    with pytest.raises(StoreSetupError, match="format version 4, which a later release wrote"):
         await link.call("PING")
 
 

@@ -1,25 +1,22 @@
-"""On the live clock, calls that come together share a script. No caller can tell."""
+"""Calls that come together share one read and one commit. No caller can tell."""
 
 import asyncio
 import random
 
 import pytest
 
-from app.service_settings import ServiceSettings
 from app.store.errors import StoreError, StoreFullError
-from app.store.fleet import RedisFleet
+from app.store.plans import PlanStore
 from dispatch_core.fleet.ask import Request
-from dispatch_core.fleet.trip import NO_NEEDS
 from dispatch_core.fleet.driver import Position
-from dispatch_core.fleet.trip import Needs
 from dispatch_core.fleet.refusals import UnknownError
+from dispatch_core.fleet.trip import NO_NEEDS, Needs
 from dispatch_core.market import Market
-from dispatch_core.policies.dispatcher import Dispatcher
-from tests.support.plans import small_plan
+from tests.support.fleet import LIVE, REPLAY, Caller
+from tests.support.plans import MONDAY_NOON, small_plan
 from tests.support.redis_server import RedisServer
 from tests.support.rides import DOWNTOWN
 
-MONDAY_NOON = 1_710_183_600
 HERE = DOWNTOWN["lat"], DOWNTOWN["lon"]
 
 
@@ -31,48 +28,50 @@ def redis(tmp_path):
 
 @pytest.fixture
 async def fleet(connect, redis):
-    made = RedisFleet(connect(redis.url), Market(), ServiceSettings())
-    await made.report([Position(name, *HERE) for name in "ab"], None)
+    made = Caller(connect(redis.url), Market(), LIVE)
+    await made.report_all([Position(name, *HERE) for name in "ab"], None)
     return made
 
 
 def claim(fleet, request_id):
-    return fleet.claim(Dispatcher(Market(), None).ask(Request(request_id, 0, *HERE, *HERE)), None, None)
+    return fleet.match(Request(request_id, 0, *HERE, *HERE), None)
 
 
-async def test_claims_that_share_a_script_get_what_they_would_one_by_one(connect, redis):
+async def test_claims_that_share_a_commit_get_what_they_would_one_by_one(connect, redis):
     rng, market = random.Random(0), Market()
-    dispatcher = Dispatcher(market, small_plan())
 
     def place():
         return HERE[0] + rng.uniform(-0.03, 0.01), HERE[1] + rng.uniform(-0.04, 0.01)
 
     cars = [Position(f"cab-{number}", *place()) for number in range(40)]
-    asks = [dispatcher.ask(Request(f"r{number}", MONDAY_NOON, *place(), *place())) for number in range(70)]
-    claims = [(ask, rng.choice([NO_NEEDS] * 4 + [Needs(seats=6), Needs(max_wait_s=60)])) for ask in asks]
+    rides = [Request(f"r{number}", 0, *place(), *place()) for number in range(70)]
+    claims = [(ride, rng.choice([NO_NEEDS] * 4 + [Needs(seats=6), Needs(max_wait_s=60)])) for ride in rides]
     claims.insert(3, claims[1])
-    alone, together = (RedisFleet(connect(redis.url, name), market, ServiceSettings()) for name in "ab")
+    alone, together = (Caller(connect(redis.url, name), market, REPLAY, aside=True) for name in "ab")
     for fleet in (alone, together):
-        await fleet.report(cars, None)
-        await fleet.report(cars[:5], None, {"seats": 6})
+        await PlanStore(fleet.link).publish(small_plan())
+        await fleet.follow_plan()
+        await fleet.report_all(cars, MONDAY_NOON)
+        for car in cars[:5]:
+            await fleet.describe(car.driver_id, None, seats=6)
 
-    singly = [await alone.claim(ask, None, None, needs) for ask, needs in claims]
+    singly = [await alone.match(ride, None, needs) for ride, needs in claims]
     redis.client.config_resetstat()
-    shared = await asyncio.gather(*(together.claim(ask, None, None, needs) for ask, needs in claims))
-    assert redis.client.info("commandstats")["cmdstat_evalsha"]["calls"] == 3
+    shared = await asyncio.gather(*(together.match(ride, None, needs) for ride, needs in claims))
+    assert redis.client.info("commandstats")["cmdstat_evalsha"]["calls"] == 2
 
     def told(outcome):
         (decision,) = outcome.trip.decisions
-        return outcome.trip.request.request_id, outcome[1], decision._replace(at=0, expected_free_at=0)
+        return outcome.trip.request.request_id, outcome[1], decision
 
     assert [*map(told, shared)] == [*map(told, singly)]
     assert {each.trip.decisions[0].status for each in shared} == {"matched", "unmatched", "waiting"}
-    assert any(ask.fallback is None for ask in asks)
+    assert any(each.trip.decisions[0].fallback is None for each in shared)
 
 
 async def test_a_call_that_is_refused_or_given_up_takes_no_other_with_it(fleet):
     await asyncio.gather(claim(fleet, "r"), claim(fleet, "s"))
-    calls = [asyncio.create_task(fleet.step(name, "pickup", None, None)) for name in ("r", "unknown", "s")]
+    calls = [asyncio.ensure_future(fleet.step(name, "pickup", None, None)) for name in ("r", "unknown", "s")]
     await asyncio.sleep(0)
     calls[0].cancel()
     _, unknown, last = await asyncio.gather(*calls, return_exceptions=True)

@@ -1,12 +1,9 @@
 """A state of version 2 is served from where it stood. tests/fixtures/v2/write_state.py tells its story."""
 
-import json
-
 import pytest
 
-from tests.fixtures.v2.write_state import HERE, SETTINGS, WRITTEN_AT
+from tests.support.old_states import V2_SETTINGS, WRITTEN_AT, load_fixture
 from tests.support.redis_server import RedisServer
-from tests.support.redis_state import load_state
 from tests.support.service import Service
 from tests.support.street import Street, T, block, picked
 
@@ -14,8 +11,8 @@ from tests.support.street import Street, T, block, picked
 @pytest.fixture
 def street(tmp_path):
     with RedisServer(tmp_path) as redis:
-        load_state(redis.client, json.loads((HERE / "state.json").read_text()))
-        with Service(tmp_path, "--replay", redis_url=redis.url, **SETTINGS) as service:
+        load_fixture(redis.client, 2)
+        with Service(tmp_path, "--replay", redis_url=redis.url, **V2_SETTINGS) as service:
             yield Street(service.client).at(WRITTEN_AT)
 
 

@@ -8,18 +8,19 @@ import math
 from itertools import pairwise
 
 import pytest
+from msgspec.structs import replace
 
-from dispatch_core.fleet.ask import NOWHERE
-from dispatch_core.fleet.driver import Driver
+from dispatch_core.fleet.ask import NOWHERE, Verdict
+from dispatch_core.fleet.driver import Driver, Fix
+from dispatch_core.fleet.refusals import ConflictError, RefusalError, UnknownError
 from dispatch_core.fleet.trip import Trip
-from dispatch_core.fleet.refusals import ConflictError, UnknownError
-from dispatch_core.geo import cell_of, distance_km
+from dispatch_core.geo import cell_of, distance_km, snap
 from tests.fleet.model.promises import LIVE, can_go, cars_for, expected_end, have_had, is_silent
 from tests.fleet.model.stored import driver_of, is_at_risk, sought_from
-from tests.fleet.named_supply import NamedSupply
 
 REPEAT = "repeat"
 UNKNOWN, CONFLICT = UnknownError("", "unknown"), ConflictError("", "conflict")
+INVALID = RefusalError("", "invalid")
 _STEPS = {"accept": "en_route", "arrive": "arrived", "pickup": "on_board"}
 _PHASES = ["offered", "next", "en_route", "arrived", "on_board"]
 
@@ -27,8 +28,13 @@ _PHASES = ["offered", "next", "en_route", "arrived", "on_board"]
 class Rules:
     """`before`, `after` and `answer` are set for each call."""
 
-    def __init__(self, market, ledger):
-        self.market, self._ledger, self.asked_for = market, ledger, {}
+    def __init__(self, dispatcher, ledger):
+        self.market, self._dispatcher, self._ledger, self.asked_for = (
+            dispatcher.market,
+            dispatcher,
+            ledger,
+            {},
+        )
         self.asked, self._fixes, self._doubts, self._homes = {}, {}, {}, {}
 
     def look(self, before, after, answer):
@@ -41,30 +47,35 @@ class Rules:
             if driver_of(trip) and (not was or len(was.decisions) < len(trip.decisions)):
                 self.asked_for.pop(name, None)
                 self._homes[name] = self.after.drivers[driver_of(trip)].point
+            if trip.state == "assigned":
+                dock = self._homes[name] if self.market.mode == "docked" else None
+                assert self.after.drivers[driver_of(trip)].goal == dock
 
     # Drivers
 
     def report(self, positions, profile):
         for number, (name, lat, lon, at) in enumerate(positions):
             was, driver = self.before.drivers.get(name), self.after.drivers.get(name)
-            fault = self.answer.ignored.get(number)
+            fault = self.answer.get(number)
             assert fault in self._faults(was, (lat, lon), at)
             if fault == "impossible_speed" and at > self._doubts.get(name, (None, 0))[1]:
                 self._doubts[name] = (lat, lon), at
             if fault:
-                assert driver == was or (
+                assert _less_doubt(driver) == _less_doubt(was) or (
                     profile and (driver.point, driver.heard_at) == (was.point, was.heard_at)
                 )
                 continue
             taken_at = min(at or math.inf, self.now)
             self._fixes[name] = (lat, lon), taken_at
             self._doubts.pop(name, None)
-            was = was or Driver(name, "offline", (lat, lon), 0, 0)
+            was = was or Driver(name, "offline", 0, fix=Fix(lat, lon))
             assert (driver.point, driver.heard_at) == ((lat, lon), max(was.heard_at, taken_at))
             self._check_profile(was, driver, profile or {})
             assert driver.state == (
                 "busy" if was.state == "busy" else "free" if driver.available else "offline"
             )
+            if not profile and (driver.state, driver.goal) == (was.state, was.goal):
+                assert driver.version == was.version or not was.version, "a position changes no version"
             if was.state == "free" == driver.state:
                 assert driver.goal == (
                     None if was.goal and cell_of(*was.goal) == cell_of(lat, lon) else was.goal
@@ -115,38 +126,49 @@ class Rules:
             raise CONFLICT
         if self.market.release == "timed" and driver.point == goal:
             return  # It took no time.
-        goal_at = (
-            was.goal_at
+        ends_at = (
+            was.ends_at
             if was.goal == goal
             else pytest.approx(self.now + self._drive_s(was.point, goal), abs=1)
         )
-        assert driver == was._replace(goal=goal, goal_at=goal_at, heard_at=self.now)
+        heard = was.fix._replace(heard_at=self.now)
+        assert driver == replace(was, goal=goal, ends_at=ends_at, fix=heard, version=driver.version)
         self._touched(drivers=[name])
 
     # Requests
 
-    def claim(self, ask, needs):
-        name, before, market = ask.request.request_id, self.before, self.market
-        asked = ask.request[2:], needs
+    def claim(self, request, needs):
+        name, before, market = request.request_id, self.before, self.market
+        asked, ask = (request[2:], needs), self._dispatcher.ask_for(request, needs.pickup_at)
         if known := before.trips.get(name):
             if known.erased or self.asked.get(name, asked) != asked:
                 raise CONFLICT
             if name in self.asked:
                 assert self.answer.trip.decisions[0] == known.decisions[0]
                 return REPEAT
+        if request.via and not request.dropoff:
+            raise INVALID
+        if known:
             assert self.answer.trip.decisions[0].reason == "cancelled"
         elif needs.driver_id:
-            self._name_driver(Trip(ask.request, 0, "", [], needs=needs), needs.driver_id)
+            self._name_driver(Trip(request, "", needs=needs), needs.driver_id)
         self.asked[name], trip = asked, self.after.trips[name]
-        assert (trip.request, trip.needs, trip.fare) == (ask.request, needs, ask.fare)
+        assert (trip.request, trip.needs, trip.fare) == (request, needs, ask.fare)
         if needs.pickup_at and not known:
             assert trip.state == "booked" or self.now >= sought_from(trip, market)
         if not known:
+            self._check_fare(trip)
             self._check_choice(ask, trip)
         return self._touched(name)
 
+    def _check_fare(self, trip):
+        """The tariff counts the whole way, from stop to stop."""
+        if trip.request.dropoff and trip.request.fare is None:
+            km = sum(distance_km(*here, *there) for here, there in pairwise(trip.request.route))
+            assert trip.fare == pytest.approx(self.market.tariff.fare(km * self.market.road_factor))
+
     def _check_choice(self, ask, trip):
-        """With nobody else looking and no car nearly free, a plain request gets the simulator's choice."""
+        """With nobody else looking and no car nearly free, a plain request gets the best of all cars."""
         before, market, decision = self.before, self.market, trip.decisions[0]
         rivals = [
             each for each in before.trips.values() if each.state == "waiting" or is_at_risk(each, market)
@@ -157,18 +179,16 @@ class Rules:
             for rival in rivals:
                 if rival.state == "waiting" and decision.driver_id in cars_for(before, rival, market):
                     assert cars_for(self.after, rival, market), "a waiting rider keeps a car"
-        if rivals or "soon" in before.keys or trip.needs[:2] != (1, ()) or trip.wait_until:
+        nearly_free = any(before.may_be_given_a_next_trip(each, market) for each in before.drivers.values())
+        if rivals or nearly_free or trip.needs[:2] != (1, ()) or trip.wait_until:
             return
-        supply = NamedSupply()
-        for name, driver in before.drivers.items():
-            supply.place(name, driver.point if driver.state == "free" else None)
-        verdict, driver_id, _, nearby = supply.choose(ask, passing_over=())
-        assert (decision.verdict, decision.driver_id, decision.nearby) == (verdict, driver_id, nearby)
+        free = {name: driver.point for name, driver in before.drivers.items() if driver.state == "free"}
+        assert (decision.verdict, decision.driver_id, decision.nearby) == _best_of_all(ask, free)
 
     def _name_driver(self, trip, name):
         driver, _ = self._driver(name)
         if trip.needs.pickup_at and self.now < sought_from(trip, self.market):
-            driver = driver._replace(state="free")
+            driver = replace(driver, state="free")
         if not can_go(self.before, driver, trip, self.market):
             raise CONFLICT
         self.asked_for[trip.request.request_id] = name
@@ -202,10 +222,26 @@ class Rules:
         assert trip.picked_up_at == (self.now if step == "pickup" else None)
         return self._touched(name)
 
+    def via(self, name, index, caller):
+        was, trip = self._trip(name)
+        self._require_holder(was, caller)
+        if self.before.is_next(was) or index >= len(was.request.via):
+            raise CONFLICT
+        if index < was.vias_done:
+            return REPEAT
+        self._answer_offer(was)
+        assert (trip.vias_done, trip.picked_up_at) == (index + 1, was.picked_up_at)
+        if not (self.market.release == "timed" and trip.ended_at == self.now):  # The rest may take no time.
+            legs_km = [distance_km(*here, *there) for here, there in pairwise(trip.request.route)]
+            rest_s = (trip.job_s - trip.return_s) * sum(legs_km[index + 1 :]) / (sum(legs_km) or 1)
+            assert trip.phase == "on_board"
+            assert not any(legs_km) or abs(expected_end(trip) - self.now - rest_s - trip.return_s) <= 1
+        return self._touched(name)
+
     def decline(self, name, caller):
         was, trip = self._trip(name)
         *earlier, last = was.decisions
-        if caller and caller != last.driver_id and caller in have_had(earlier):
+        if caller and caller != last.driver_id and caller in have_had(earlier, unless=["changed"]):
             return REPEAT
         partings = [(each.left_by, then.at) for each, then in pairwise(was.decisions) if each.driver_id]
         why, parted_at = partings[-1] if partings else (None, None)
@@ -263,34 +299,47 @@ class Rules:
         assert (self.after.trips[name].stage, self.after.trips[name].ended_at) == ("cancelled", self.now)
         return self._touched(name)
 
-    def change(self, name, rerouted, fare):
+    def change(self, name, dropoff, fare, via):
         was, trip = self._trip(name)
-        if was.state not in LIVE:
+        done = was.vias_done
+        if was.state not in LIVE or (via is not None and via[:done] != was.request.via[:done]):
             raise CONFLICT
-        dropoff = rerouted.request.dropoff if rerouted else was.request.dropoff
-        own_fare = was.request.fare if fare is None else fare
-        if (dropoff, own_fare) == (was.request.dropoff, was.request.fare):
+        request = was.request._replace(
+            fare=was.request.fare if fare is None else fare, via=was.request.via if via is None else via
+        )
+        if dropoff:
+            request = request._replace(dropoff_lat=dropoff[0], dropoff_lon=dropoff[1])
+        if request == was.request:
             return REPEAT
-        assert trip.request.dropoff == dropoff
+        if request.via and not request.dropoff:
+            raise INVALID
+        assert (trip.request, trip.vias_done) == (request, done)
         assert trip.stage == was.stage or (self.market.release == "timed" and trip.ended_at == self.now)
-        assert trip.fare == (rerouted.fare if own_fare is None else own_fare)
-        if dropoff != was.request.dropoff and trip.state == "assigned":
-            self._check_rerouted(trip, self.after.drivers[driver_of(trip)], rerouted)
-        return self._touched(name)
+        rerouted = self._dispatcher.ask(request._replace(at=self.now))
+        assert trip.fare == rerouted.fare
+        self._check_fare(trip)
+        following = None
+        if was.phase == "on_board" and (request.dropoff, request.via) != (
+            was.request.dropoff,
+            was.request.via,
+        ):
+            if following := self.before.drivers[driver_of(was)].next_request_id:
+                decisions = self.after.trips[following].decisions
+                assert decisions[-1].at == self.now, "matched afresh"
+                assert len(decisions) == len(self.before.trips[following].decisions) + 1
+            if trip.state == "assigned":
+                self._check_rerouted(trip, self.after.drivers[driver_of(trip)], rerouted)
+        return self._touched(name, [driver_of(self.after.trips[following])] if following else ())
 
     def _check_rerouted(self, trip, driver, rerouted):
-        dropoff, docked = trip.request.dropoff, self.market.mode == "docked"
-        end = self._homes[trip.request.request_id] if docked else dropoff
-        assert (driver.next_trip if self.after.is_next(trip) else driver).goal == end
-        if trip.phase != "on_board":
-            return
-        if docked:
-            least_at = trip.picked_up_at + rerouted.trip_s + self._drive_s(dropoff, end)
+        ahead = trip.request.route[1 + trip.vias_done :]
+        if self.market.mode == "roaming":
+            least_at = self.now + 0.3 * sum(self._drive_s(*leg) for leg in pairwise([driver.point, *ahead]))
         else:
-            least_at = self.now + 0.3 * self._drive_s(driver.point, end)
+            least_at = self.now if trip.vias_done else trip.picked_up_at + rerouted.trip_s
+            if not trip.vias_done:
+                least_at += self._drive_s(ahead[-1], self._homes[trip.request_id])
         assert expected_end(trip) > least_at - 3, "the car has yet to get there"
-        if driver.next_trip:
-            assert self.after.trips[driver.next_trip.request_id].act_at == self.now, "matched afresh"
 
     def erase(self, name):
         was, trip = self.before.trips.get(name), self.after.trips.get(name)
@@ -307,20 +356,23 @@ class Rules:
             if (
                 held
                 and held.state == "assigned"
+                and self.market.mode == "docked"
                 and distance_km(*home, *self.after.drivers[driver_of(held)].goal) < 0.1
             ):
                 self._homes[each] = self.after.drivers[driver_of(held)].goal
 
     def trip(self, name):
         _, trip = self._trip(name)
-        assert self.answer._replace(arrives_in_s=None) == trip
+        assert self.answer.trip == trip
         if trip.state != "assigned" or trip.phase in ("arrived", "on_board"):
             assert self.answer.arrives_in_s == (0 if trip.phase == "arrived" else None)
         else:
             driver, queued = self.after.drivers[driver_of(trip)], self.after.is_next(trip)
-            drive_s = self._drive_s(driver.goal if queued else driver.point, trip.request.pickup)
-            to_go_s = max(driver.goal_at - self.now, 0) if queued else 0
-            assert self.answer.arrives_in_s == pytest.approx(to_go_s + drive_s, abs=1, rel=0.02)
+            start, free_at = self.after.end_of(driver) if queued else (driver.point, self.now)
+            # The legs behind a via stop that is overdue are still to be driven.
+            legs_s = sum(stop.leg_s for stop in driver.stops[1:] if stop.request_id != name) if queued else 0
+            there_in_s = max(free_at - self.now, legs_s) + self._drive_s(start, trip.request.pickup)
+            assert self.answer.arrives_in_s == pytest.approx(there_in_s, abs=1, rel=0.02)
         return REPEAT
 
     # Shared
@@ -372,6 +424,40 @@ class Rules:
 
     def _drive_s(self, start, end):
         return distance_km(*start, *end) * self.market.empty_s_per_km
+
+
+def _less_doubt(driver):
+    return driver and replace(driver, fix=driver.fix._replace(doubt_lat=0, doubt_lon=0, doubt_at=0))
+
+
+def _best_of_all(ask, free):
+    """The verdict, the driver and the count of free cars nearby, from the words of `Ask` and `Terms`."""
+    pool_of, terms = dict(zip(ask.area.cells, ask.area.pools, strict=True)), ask.terms
+    nearby = [
+        (round(distance_km(*snap(*point), *ask.request.pickup), 7), name, pool_of[cell_of(*point)])
+        for name, point in free.items()
+        if cell_of(*point) in pool_of
+    ]
+    cars = sorted(car for car in nearby if car[0] <= ask.reach_km)
+    drawn = next((car for pool in ask.first for car in cars if car[2] == pool), None)
+    if not cars:
+        return Verdict.NOBODY_IN_REACH, None, len(nearby)
+    if terms is None:
+        return (Verdict.FIRST_POOL, drawn[1], len(nearby)) if drawn else (Verdict.REFUSED, None, len(nearby))
+    weight = terms.scale / (1 + (len(nearby) / terms.fade) ** 2)
+
+    def score(car):
+        km, _, pool = car
+        worth = terms.value_after - terms.value_per_km * km - (terms.values[pool] if len(terms.values) else 0)
+        return (
+            terms.margin
+            - terms.cost_per_km * km
+            + weight * (worth + (terms.head_start if car is drawn else 0))
+        )
+
+    if score(best := max(cars, key=score)) <= terms.floor:
+        return Verdict.REFUSED, None, len(nearby)
+    return Verdict.FIRST_POOL if best is drawn else Verdict.TERMS, best[1], len(nearby)
 
 
 def _can_drive(start, end, seconds):

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from tests.fleet.model.promises import LIVE, expected_end
+from tests.fleet.model.promises import LIVE, eta_s, expected_end
 from tests.fleet.model.stored import driver_of, is_at_risk
 
 _NOTICES = ("trip.at_risk", "trip.overdue")
@@ -14,7 +14,7 @@ _AMENDMENTS = ("trip.changed", "trip.erased", "driver.changed")
 class Ledger:
     def __init__(self, market):
         self.market, self.seen = market, Counter()
-        self.trips, self.drivers = {}, {}
+        self.trips, self.drivers, self.put_off = {}, {}, {}
         self._offered, self._missed, self._overdue = set(), Counter(), set()
         self._totals, self._first_answer, self._fares = Counter(), {}, {}
 
@@ -26,7 +26,7 @@ class Ledger:
             self.seen[event.type, event.detail] += 1
             assert event.at <= after.now
             (self._trip_event if event.request_id else self._driver_event)(event, before, after)
-        about_trips = {event.request_id for event in events if event.type not in _NOTICES}
+        about_trips = {event.request_id for event in events if not _is_notice(event)}
         about_drivers = {event.driver_id for event in events if not event.request_id}
 
         for name, trip in after.trips.items():
@@ -62,8 +62,19 @@ class Ledger:
             event.type.removeprefix("trip."),
             (_shown(event.state), event.driver_id),
         )
-        assert (now == self.trips.get(name)) == (event.type in _NOTICES + _AMENDMENTS) or kind == "booked"
+        stays = event.type in _NOTICES + _AMENDMENTS or (
+            kind == "via" and before.trips[name].phase == "on_board"
+        )
+        assert (now == self.trips.get(name)) == stays or kind == "booked"
         self.trips[name] = now
+        if kind == "via":
+            assert int(event.detail) == after.trips[name].vias_done - 1
+        if (kind, event.detail) == ("changed", "late"):
+            trip = after.trips[name]
+            there_in_s = eta_s(after, after.drivers[driver_of(trip)], trip, self.market)
+            assert after.is_next(trip)
+            assert there_in_s <= self.market.max_pickup_s + 1, "a late car is kept only while it is in reach"
+            self.put_off[name, trip.decisions[-1]] = after.now + there_in_s
         if kind == "overdue":
             assert (
                 name not in self._overdue or expected_end(before.trips[name]) + self._notice_s() == event.at
@@ -74,7 +85,9 @@ class Ledger:
         if kind in ("completed", "cancelled", "expired", "declined") and name in before.trips:
             self._totals[kind] += 1
         if name in self._offered and now[0] != "offered":
-            taken = kind in ("assigned", "arrived", "picked_up", "completed") or event.detail == "no_show"
+            taken = (
+                kind in ("assigned", "arrived", "picked_up", "via", "completed") or event.detail == "no_show"
+            )
             outcome = "accepted" if taken else kind if kind in ("declined", "lapsed") else "withdrawn"
             self._totals[f"offers_{outcome}"] += 1
         (self._offered.add if now[0] == "offered" else self._offered.discard)(name)
@@ -92,7 +105,7 @@ class Ledger:
             assert kind == ("online" if was in (None, "offline") else event.state)
         elif kind in ("changed", "leaving"):
             assert event.state == was
-            assert before.keys["drivers"][name] != after.keys["drivers"][name]
+            assert before.keys["cars"][name] != after.keys["cars"][name]
         else:
             assert after.drivers[name].available == (kind == "available")
             assert event.detail != "missed_offers" or self._missed[name] >= 3
@@ -110,7 +123,9 @@ class Ledger:
             if expected_end(trip) + self._notice_s() <= state.now
         }
         assert overdue <= self._overdue
-        assert {driver_of(state.trips[name]) for name in overdue} == state.keys.get("overdue", set())
+        assert {driver_of(state.trips[name]) for name in overdue} == {
+            name for name, driver in state.drivers.items() if driver.overdue
+        }
         assert state.overview.overdue == len(overdue)
 
     def _count(self, name, trip):
@@ -132,12 +147,17 @@ class Ledger:
         assert counted == self._totals + Counter(self._first_answer.values())
 
 
+def _is_notice(event):
+    return event.type in _NOTICES or (event.type, event.detail) == ("trip.changed", "late")
+
+
 def _shown(state):
     return "offered" if state == "offered_next" else state
 
 
 def _told_of_trip(trip):
-    return _shown(trip.stage), len(trip.decisions), trip.request[2:], trip.fare, trip.measured, trip.erased
+    progress = _shown(trip.stage), len(trip.decisions), trip.vias_done
+    return progress, trip.request[2:], trip.fare, trip.measured, trip.erased
 
 
 def _told_of_driver(driver):

@@ -6,25 +6,28 @@ import random
 from functools import partial
 from unittest.mock import patch
 
-from app.matcher.loop import Matcher, attend
-from app.matcher.rounds import play_round
+from app.matcher.loop import Matcher, commit_round
 from app.service_settings import ServiceSettings
 from app.settings import Settings
-from app.store.agenda import Agenda
-from app.store.fleet import RedisFleet
-from app.store.following import Follower
+from app.store.fleet.erasure import erase
+from app.store.fleet.fleet import Fleet
 from app.store.record import recorded_trips
-from app.store.trip_erasure import erase
-from dispatch_core.fleet.ask import Request
-from dispatch_core.fleet.ask import NOWHERE
-from dispatch_core.fleet.trip import Outcome
+from dispatch_core.calls import drivers, seeking, trips
+from dispatch_core.fleet.ask import NOWHERE, Request
 from dispatch_core.fleet.driver import Position
-from dispatch_core.fleet.trip import Needs
 from dispatch_core.fleet.refusals import RefusalError
+from dispatch_core.fleet.trip import Needs, Outcome
 from tests.fleet.model import promises
 from tests.fleet.model.calls import REPEAT, Rules
 from tests.fleet.model.ledger import Ledger
-from tests.fleet.model.stored import check_indexes, driver_of, read_state
+from tests.fleet.model.stored import (
+    check_board,
+    check_changes,
+    check_indexes,
+    check_mirror,
+    driver_of,
+    read_state,
+)
 from tests.support.plans import MONDAY_NOON
 
 CORNER = (37.7885, -122.4075)
@@ -37,18 +40,15 @@ class Play:
     def __init__(self, link, market, seed, drivers, *, lagging=False):
         settings = Settings(market, ServiceSettings(replay=True))
         self.link, self.market, self.lagging, self.rng = link, market, lagging, random.Random(seed)
-        self.fleet, self.matcher = RedisFleet(link, *settings), Matcher(link, settings)
-        self.scripts, self.follower = self.fleet.scripts, Follower(link, market)
-        if lagging:
-            self.scripts.run = self.fleet._run = partial(self.scripts.run, aside=True)
+        self.fleet, self.matcher = Fleet(link, *settings, aside=lagging), Matcher(link, settings)
         self.ledger = Ledger(market)
-        self.rules = Rules(market, self.ledger)
         self.names = [f"{self.rng.choice(['d', 'é', '{x}:'])}{number}" for number in range(drivers)]
         self.requests, self.old_news, self.last_event = {}, [], None
 
     async def run(self, steps):
         """Returns how often each event, and each answer to each call, was seen."""
-        await self.follower.refresh()
+        await self.fleet.follow_plan()
+        self.rules = Rules(self.fleet.dispatcher, self.ledger)
         await self.fleet.now(MONDAY_NOON)
         self.state, _ = await read_state(self.link, self.fleet, None)
         for name in self.names:
@@ -71,6 +71,12 @@ class Play:
         promises.check_holdings(after, market)
         promises.check_trips(before, after, market, self.rules.asked_for)
         check_indexes(after, market)
+        check_changes(before, after, market)
+        check_mirror(self.fleet.mirror, after, market)
+        if self.rng.random() < 0.1:  # The matcher's copy is often many changes behind.
+            await self.matcher.fleet.now(None)
+            check_mirror(self.matcher.fleet.mirror, after, market)
+            check_board(self.rng.choice([self.fleet, self.matcher.fleet]).mirror.board, after, CORNER)
         self.ledger.check(before, after, events.values())
         self.rules.note()
 
@@ -82,11 +88,11 @@ class Play:
             if self.state.now == until:
                 return
             due_at = min(map(float, self.state.keys.get("agenda", {}).values()), default=until)
-            await self.scripts.run("now", until if self.lagging else min(due_at, until), aside=True)
+            await self.matcher.fleet.now(until if self.lagging else min(due_at, until))
             await self.look()
 
     async def let_matcher_work(self):
-        """With a look after each of its scripts."""
+        """With a look after each of its transactions."""
         turn = asyncio.Lock()
 
         def watched(act):
@@ -99,38 +105,33 @@ class Play:
             return act_and_look
 
         if any(float(at) <= self.state.now for at in self.state.keys.get("agenda", {}).values()):
-            with patch.multiple(Agenda, attend=watched(Agenda.attend), commit=watched(Agenda.commit)):
+            with patch.object(self.matcher.fleet, "on_trip", watched(self.matcher.fleet.on_trip)):
                 for _ in range(100):
                     if await self.matcher.step():
                         break
             await self.look()
-        promises.check_nothing_is_late(self.state, self.market)
+        promises.check_nothing_is_late(self.state, self.market, self.ledger.put_off)
 
     async def act_on_old_news(self):
         """Send what a second matcher made of an earlier state, and have it read the present one."""
-        agenda, follower, now = Agenda(self.scripts), self.follower, self.state.now
+        fleet, now = self.fleet, self.state.now
         self.old_news = self.old_news[-3:]
         for send in self.old_news:
             await send()
             await self.look()
-        due = [trip for trip in self.state.trips.values() if (trip.act_at or math.inf) <= now]
-        self.old_news += [partial(agenda.attend, trip, follower.ask_again(trip, now), None) for trip in due]
-        if self.rng.random() < 0.2:  # As one does whose solver has yet to load.
-            for trip in (await agenda.waiting())[:2]:
-                self.old_news.append(partial(attend, self.scripts, follower, trip, now, early=True))
-        with patch.object(Agenda, "commit") as commit:
-            await play_round(self.scripts, follower, now)
-        self.old_news += [
-            partial(agenda.commit, *call.args) for call in commit.call_args_list if call.args[0]
-        ]
-        for pair in commit.call_args.args[0] if commit.called else ():  # Somebody gets in between.
-            name, other = pair.trip.request.request_id, self.rng.choice(self.names)
+        due = [name for name, trip in self.state.trips.items() if (trip.act_at or math.inf) <= now]
+        self.old_news += [partial(fleet.on_trip, seeking.act_when_due, name, None) for name in due]
+        pairs = (await fleet.look(lambda tx: tx.board.round(tx.now), None))()
+        self.old_news += [partial(commit_round, fleet, [pair]) for pair in pairs]
+        for trip, answer in pairs:  # Somebody gets in between.
+            name, other = trip.request_id, self.rng.choice(self.names)
             rivals = [
                 ("reassign", name, other),
                 ("reassign", name, other),
                 ("cancel", name, False),
-                ("leave", pair.driver.driver_id),
-                ("describe", pair.driver.driver_id, {"seats": 2, "attributes": (), "back_to_back": False}),
+                ("change", name, self.point(), None, None),
+                ("leave", answer.driver_id),
+                ("describe", answer.driver_id, {"seats": 2, "attributes": (), "back_to_back": False}),
             ]
             await self.call(*self.rarely(*rivals, chance=0.5) or ("trip", name))
 
@@ -143,7 +144,7 @@ class Play:
         assert all(driver.state != "busy" for driver in self.state.drivers.values())
         if self.market.release == "reported":
             await self.wait(367 * 24 * 3600)
-            assert self.state.keys.keys() <= {"meta", "totals", "events", "record", "free"}
+            assert self.state.keys.keys() <= {"meta", "totals", "events", "record", "gone"}
 
     async def call(self, name, *arguments):
         before = self.state
@@ -180,29 +181,30 @@ class Play:
     async def send(self, name, subject, *more, quote=False):
         fleet = self.fleet
         match name:
+            case "report" if more[0]:
+                _, fault = await fleet.report(subject[0], None, *more)
+                return {0: fault}
             case "report":
-                return await fleet.report(subject, None, *more)
+                return await fleet.report_all(subject, None)
+            case "describe" | "leave" | "move":
+                return await fleet.on_driver(getattr(drivers, name), subject, None, *more)
             case "claim":
-                return await fleet.claim(subject, None, None, *more, quote=quote)
-            case "decline" | "reassign":
-                trip = await fleet.trip(subject, None)
-                ask = self.follower.promising.ask(trip.request._replace(at=self.state.now))
-                return await getattr(fleet, name)(
-                    ask, None, *more, *[trip.needs] * (name == "reassign"), None
+                return await fleet.on_trip(
+                    seeking.match, subject.request_id, None, subject, *more, quote=quote
                 )
-            case "complete":
-                return await fleet.complete(subject, *more[:2], None, more[2])
             case "cancel":
-                return await fleet.cancel(subject, None, even_if_unknown=more[0])
-            case "change":
-                return (await fleet.change(subject, *more, None))[0]
+                return await fleet.on_trip(trips.cancel, subject, None, even_if_unknown=more[0])
             case "erase":
-                return await erase(self.scripts, subject, None)
-        return await getattr(fleet, name)(subject, *more, None)
+                return await erase(fleet, subject, None)
+        call = getattr(trips, {"trip": "read", "via": "pass_via"}.get(name, name))
+        return await fleet.on_trip(call, subject, None, *more)
 
     def point(self):
         spread = self.rng.choice([0, 0.001, 0.003, 0.003, 0.01, 0.02])  # Drivers on one spot tie.
         return self.rng.gauss(CORNER[0], spread), self.rng.gauss(CORNER[1], spread)
+
+    def via(self, chance):
+        return tuple(self.point() for _ in range(self.rarely(1, 1, 2, 8, otherwise=0, chance=chance)))
 
     def rarely(self, *values, otherwise=None, chance=0.15):
         return self.rng.choice(values) if self.rng.random() < chance else otherwise
@@ -215,7 +217,9 @@ class Play:
         suited = _SUITED.get(kind) if rng.random() < 0.75 else None
         live = [name for name, trip in state.trips.items() if (trip.phase or trip.state) in (suited or _LIVE)]
         if kind in ("complete", "change", "cancel"):
-            live += [each.request_id for each in state.drivers.values() if each.next_trip] * 5
+            live += [each.request_id for each in state.drivers.values() if each.next_request_id] * 5
+        if kind == "via":
+            live += [name for name in live if state.trips[name].request.via] * 10
         recent = list(self.requests)[-rng.choice([3, 30]) :] or ["none"]
         name = rng.choice(sorted(live) if live and rng.random() < 0.9 else recent)
         trip, new_name = state.trips.get(name), f"r{len(self.requests)}"
@@ -240,6 +244,13 @@ class Play:
                 return "claim", *self.request(name if kind == "claim again" and trip else new_name)
             case "step":
                 return kind, name, rng.choice(["accept", "arrive", "pickup", "pickup"]), caller
+            case "via":
+                return (
+                    kind,
+                    name,
+                    rarely(0, 1, 7, otherwise=trip.vias_done if trip else 0, chance=0.3),
+                    caller,
+                )
             case "decline" | "no_show":
                 return kind, name, caller
             case "reassign":
@@ -249,8 +260,9 @@ class Play:
             case "cancel":
                 return kind, rarely(new_name, otherwise=name), rng.random() < 0.5
             case "change":
-                ride = Request(name, state.now, *(trip.request.pickup if trip else CORNER), *self.point())
-                return kind, name, rarely(self.follower.dispatcher.ask(ride), chance=0.7), fare
+                done = trip.request.via[: trip.vias_done] if trip and rng.random() < 0.8 else ()
+                via = rarely((*done, *self.via(0.7))[:8], chance=0.35)
+                return kind, name, rarely(self.point(), chance=0.6), fare, via
         return kind, rng.choice(recent) if kind == "erase" else name
 
     def fix(self, name):
@@ -258,9 +270,10 @@ class Play:
         at = self.rarely(now, now - 2, now - 2, now - 30, now - 400, now + 30, now + 4000, chance=0.3)
         driver = self.state.drivers.get(name)
         point = (
-            self.rarely(driver and driver.goal, chance=0.7) or self.point()
+            self.rarely(driver and (driver.stops[0].point if driver.stops else driver.goal), chance=0.7)
+            or self.point()
         )  # Most get where they are going.
-        if driver and driver.next_trip and self.rng.random() < 0.5:
+        if driver and driver.next_request_id and self.rng.random() < 0.5:
             point = point[0] + 0.015, point[1]  # A detour.
         return Position(name, *self.rarely(NOWHERE, otherwise=point, chance=0.03), at)
 
@@ -285,17 +298,16 @@ class Play:
             pickup_at=rarely(now, now + 100, now + 560, now + 700, now + 9000),
         )
         ends = [
-            driver.goal
+            driver.end
             for driver in self.state.drivers.values()
             if self.state.may_be_given_a_next_trip(driver, self.market)
         ]
         pickup = rarely(*sorted(ends) or [None], chance=0.5) or self.point()
-        fresh = Request(name, now, *pickup, *dropoff, rarely(0.0, 25.5, chance=0.3)), needs
+        fresh = Request(name, now, *pickup, *dropoff, rarely(0.0, 25.5, chance=0.3), self.via(0.3)), needs
         request, needs = self.requests.setdefault(name, fresh)
         if name in self.rules.asked and self.rng.random() < 0.3:
             request, needs = self.rng.choice([(fresh[0], needs), (request, fresh[1])])
-        dispatcher = self.follower.promising if needs.pickup_at else self.follower.dispatcher
-        return dispatcher.ask(request._replace(at=now)), needs
+        return request._replace(at=now), needs
 
 
 _CALLS = {
@@ -306,6 +318,7 @@ _CALLS = {
     "claim": 15,
     "claim again": 3,
     "step": 22,
+    "via": 5,
     "decline": 6,
     "no_show": 2,
     "reassign": 4,
@@ -318,6 +331,7 @@ _CALLS = {
 _SUITED = {
     "step": ("offered", "en_route", "arrived"),
     "decline": ("offered", "next", "en_route"),
+    "via": ("arrived", "on_board"),
     "no_show": ("en_route", "arrived"),
     "complete": ("on_board",),
     "change": ("on_board", "next"),

@@ -1,6 +1,9 @@
 """What holds from one look at Redis to the next, whether a call, the matcher or the clock came between."""
 
 import math
+from itertools import pairwise
+
+from msgspec.structs import replace
 
 from dispatch_core.fleet.ask import NOWHERE
 from dispatch_core.geo import distance_km
@@ -23,9 +26,31 @@ def check_holdings(state, market):
             phases[1:] or "next" in phases
         )
         assert driver.point != NOWHERE
+        _check_stops(state, driver)
         if driver.state == "free":
             assert driver.available
             assert not is_silent(driver, state.now, market)
+
+
+def _check_stops(state, driver):
+    """A car's list has what is left of each of its trips, in order, and each ends when its trip says."""
+    left = []
+    for name in state.held_by(driver):
+        trip, own = state.trips[name], [stop for stop in driver.stops if stop.request_id == name]
+        request = trip.request
+        left += [(name, "pickup", request.pickup)] * (trip.phase != "on_board")
+        left += [(name, "via", point) for point in request.via[trip.vias_done :]]
+        left.append((name, "dropoff", request.dropoff or request.pickup))
+        assert [stop.number for stop in own if stop.kind == "via"] == [
+            *range(trip.vias_done, len(request.via))
+        ]
+        assert all(one.expected_at <= other.expected_at for one, other in pairwise(own))
+        assert own[-1].expected_at + trip.return_s == expected_end(trip)
+        assert own[-1].known == bool(request.dropoff)
+    assert [(stop.request_id, stop.kind, stop.point) for stop in driver.stops] == left
+    etas_s = list(driver.etas_s(state.now))
+    assert etas_s == sorted(etas_s)
+    assert min(etas_s, default=0) >= 0
 
 
 def is_silent(driver, now, market):
@@ -41,16 +66,17 @@ def can_go(state, driver, trip, market):
     return roomy and (driver.state == "free" or nearly_free)
 
 
-def have_had(decisions):
-    """One who lost a next trip only because their rider changed the drop-off may have it again."""
-    return {each.driver_id for each in decisions if each.left_by != "changed"}
+def have_had(decisions, unless=("changed", "late")):
+    """One who lost a next trip only because the trip ahead of it changed or ran late may have it again."""
+    return {each.driver_id for each in decisions if each.left_by not in unless}
 
 
 def eta_s(state, driver, trip, market):
-    start, to_go_s = (
-        (driver.point, 0) if driver.state == "free" else (driver.goal, driver.goal_at - state.now)
-    )
-    return max(to_go_s, 0) + distance_km(*start, *trip.request.pickup) * market.empty_s_per_km
+    """A car that should have been free three minutes ago or more is expected to take as long again."""
+    start, free_at = (driver.point, state.now) if driver.state == "free" else state.end_of(driver)
+    late_s = state.now - free_at
+    to_go_s = late_s if late_s >= LATE_S - 0.5 else max(-late_s, 0)
+    return to_go_s + distance_km(*start, *trip.request.pickup) * market.empty_s_per_km
 
 
 def cars_for(state, trip, market):
@@ -100,7 +126,7 @@ def check_trips(before, after, market, asked_for):
             elif trip.state != "cancelled":
                 _check_no_car(after, trip, market, asked_for.get(name))
             if number and (left := trip.decisions[number - 1]).driver_id:
-                _check_parting(after, was, left.left_by, market)
+                _check_parting(before, after, was, left.left_by, market)
 
 
 def _check_ended_by_time(before, was, trip, market):
@@ -120,8 +146,9 @@ def _check_assignment(before, after, trip, market, asked_for):
     assert (trip.phase == "offered") == (market.offer_timeout_s is not None)
     assert trip.needs.pickup_at is None or sought_from(trip, market) <= now
     if after.is_next(trip):
-        assert after.may_be_given_a_next_trip(driver._replace(next_trip=None), market)
-    as_found = driver._replace(state="busy" if after.is_next(trip) else "free")
+        ahead = tuple(stop for stop in driver.stops if stop.request_id != trip.request_id)
+        assert after.may_be_given_a_next_trip(replace(driver, stops=ahead), market)
+    as_found = replace(driver, state="busy" if after.is_next(trip) else "free")
     assert abs(decision.pickup_eta_s - eta_s(after, as_found, trip, market)) < _ETA_SLACK_S
     if named := asked_for.get(trip.request.request_id):
         assert driver.driver_id == named
@@ -155,20 +182,22 @@ def _check_no_car(after, trip, market, named):
         assert not cars_for(after, trip, market), "a car was there"
 
 
-def _check_parting(after, was, why, market):
+def _check_parting(before, after, was, why, market):
     """Why a trip lost its driver."""
     assert was.phase != "on_board"
     if why == "lapsed":
         assert was.phase == "offered"
         assert after.now >= was.decisions[-1].at + market.offer_timeout_s
     elif why in ("late", "changed"):
-        assert was.act_at <= after.now
+        ahead = before.drivers[driver_of(was)].request_id
+        rerouted = before.is_next(was) and before.trips[ahead].request != after.trips[ahead].request
+        assert was.act_at <= after.now or (why == "changed" and rerouted)
     else:
         assert why in ("declined", "reassigned")
 
 
-def check_nothing_is_late(state, market):
-    """Once the matcher has done what is due."""
+def check_nothing_is_late(state, market, put_off):
+    """Once the matcher has done what is due. `put_off` has the new times of riders who kept a late car."""
     now = state.now
     for trip in state.trips.values():
         if trip.phase == "offered":
@@ -180,5 +209,5 @@ def check_nothing_is_late(state, market):
             assert is_at_risk(trip, market) == (now >= sought_from(trip, market))
         if state.is_next(trip):
             decision, driver = trip.decisions[-1], state.drivers[driver_of(trip)]
-            promised_at = decision.at + decision.pickup_eta_s
+            promised_at = put_off.get((trip.request_id, decision), decision.at + decision.pickup_eta_s)
             assert now + eta_s(state, driver, trip, market) < promised_at + LATE_S + 2, "the first runs late"

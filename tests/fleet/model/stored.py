@@ -2,19 +2,21 @@
 
 import asyncio
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
 from msgpack import unpackb
 
-from app.store.codec import decode_driver, decode_trip
 from app.store.events import events_after
+from app.store.fleet.records import decode_driver, decode_trip
 from app.store.scripts import Script
-from dispatch_core.fleet.totals import Overview
+from dispatch_core.fleet.ask import Request
 from dispatch_core.fleet.driver import Driver
+from dispatch_core.fleet.totals import Overview
 from dispatch_core.fleet.trip import Trip
 from dispatch_core.geo import cell_of
+from dispatch_core.matching.live import LiveBoard
 
 _DUMP = Script("""
 local found = {}
@@ -29,7 +31,8 @@ for _, key in ipairs(redis.call('KEYS', KEYS[1] .. '*')) do
 end
 return cmsgpack.pack(found)
 """)
-_NO_INDEXES = ("drivers", "meta", "totals", "events", "record", "due")
+_NO_INDEXES = ("cars", "fixes", "meta", "totals", "events", "record")
+_DAY = 86_400
 _driver, _trip = lru_cache(4096)(decode_driver), lru_cache(4096)(decode_trip)
 
 
@@ -43,14 +46,16 @@ class State(NamedTuple):
 
     def held_by(self, driver):
         """The ids of a driver's present and next trips."""
-        return [
-            name for name in (driver.request_id, driver.next_trip and driver.next_trip.request_id) if name
-        ]
+        return list(dict.fromkeys(stop.request_id for stop in driver.stops))
 
     def is_next(self, trip):
         return (
             trip.state == "assigned" and self.drivers[driver_of(trip)].request_id != trip.request.request_id
         )
+
+    def end_of(self, driver):
+        """Where and when a busy driver is expected to be done with their present trip."""
+        return driver.goal or self.trips[driver.request_id].request.route[-1], driver.ends_at + driver.slip_s
 
     def may_be_given_a_next_trip(self, driver, market):
         trip, wants = self.trips.get(driver.request_id), driver.back_to_back
@@ -60,8 +65,7 @@ class State(NamedTuple):
             and trip.request.dropoff
             and market.mode == "roaming"
             and (market.back_to_back if wants is None else wants)
-            and not (driver.next_trip or driver.leaving)
-            and driver.driver_id not in self.keys.get("overdue", ())
+            and not (driver.next_request_id or driver.leaving or driver.overdue)
         )
 
 
@@ -70,68 +74,124 @@ def driver_of(trip):
 
 
 async def read_state(link, fleet, last_event):
-    """And the events after an id. The link sends the four calls together and in order."""
-    _, overview, dump, events = await asyncio.gather(
-        fleet.tidy(), fleet.overview(None), _DUMP.run(link), events_after(link, last_event, 10_000, math.inf)
+    """And the events after an id. The link sends the last three calls together and in order."""
+    overview = await fleet.overview(None)
+    _, dump, events = await asyncio.gather(
+        fleet.tidy(), _DUMP.run(link), events_after(link, last_event, 10_000, math.inf)
     )
     keys = {}
     for name, value in unpackb(dump, raw=True).items():
-        if name == b"overdue":
+        if name == b"watched":
             value = {each.decode() for each in value}
         elif isinstance(value, list):
             value = {field.decode(): each for field, each in zip(value[::2], value[1::2], strict=True)}
         keys[name.decode()] = value
-    drivers = {name: _driver(packed) for name, packed in keys.get("drivers", {}).items()}
+    assert keys.get("cars", {}).keys() == keys.get("fixes", {}).keys()
+    drivers = {name: _driver(name, keys["cars"][name], fix) for name, fix in keys.get("fixes", {}).items()}
     trips = {name[5:]: _trip(packed) for name, packed in keys.items() if name.startswith("trip:")}
     return State(overview.now, drivers, trips, overview, keys), events
 
 
 def check_indexes(state, market):
     """Every key but the records holds what follows from the records, and there is no other key."""
-    members, counts = defaultdict(set), defaultdict(Counter)
-
-    def index(name, point, driver_id):
-        cell = f"{cell_of(*point):x}"
-        counts[name][cell] += 1
-        members[f"{name}:{cell}"].add(driver_id)
-
-    for name, driver in state.drivers.items():
-        if driver.state == "free":
-            index("free", driver.point, name)
-            for word in driver.attributes:
-                index(f"with:{len(word.encode())}:{word}", driver.point, name)
-            for seats in [least for least in (5, 7, 9, 17) if least <= driver.seats]:
-                index(f"seats:{seats}", driver.point, name)
-        elif driver.state == "busy":
-            counts["busy"][f"{cell_of(*driver.point):x}"] += 1
-            if state.may_be_given_a_next_trip(driver, market):
-                index("soon", driver.goal, name)
-    for name, trip in state.trips.items():
-        if trip.state == "waiting" or is_at_risk(trip, market):
-            usual = len(trip.decisions) == 1 and trip.needs.seats <= 4 and not trip.needs.requires
-            members["waiting" if usual and trip.state == "waiting" else "pressing"].add(name)
-            members["ranks"].add(name)
-        if trip.state in ("waiting", "booked") or trip.phase == "offered" or state.is_next(trip):
-            members["agenda"].add(name)
+    drivers, trips, seekers = state.drivers, state.trips, _seekers(state, market)
+    timed = {"timers": {}, "silence": {}, "agenda": {}, "ended": {}}
+    members = {"changed": set(drivers), "moved": set(drivers), "seekers": set(seekers), "watched": set()}
+    for name, driver in drivers.items():
+        if at := _timer_at(driver, market):
+            # An unavailable driver's reports do not move their timer. It is set again when it runs out.
+            stored_at = float(state.keys["timers"][name])
+            timed["timers"][name] = at if driver.available or driver.stops else min(at, stored_at)
+        if driver.state == "free" and market.release == "reported":
+            timed["silence"][name] = driver.heard_at + market.silent_after_s
+        watched = {"offline": driver.available, "free": driver.goal, "busy": driver.next_request_id}
+        if watched[driver.state]:
+            members["watched"].add(name)
+    for name, trip in trips.items():
+        awaited = trip.state in ("waiting", "booked") or trip.phase == "offered" or state.is_next(trip)
+        # A driver's new trip may be due to be matched afresh too.
+        if awaited or (trip.state == "assigned" and _is_due(state, name)):
+            timed["agenda"][name] = trip.act_at
         elif trip.state != "assigned":
-            members["ended"].add(name)
+            timed["ended"][name] = trip.forget_at
 
     found = {}
-    for name, value in state.keys.items():
-        if name in _NO_INDEXES or name == "overdue" or name.startswith("trip:"):
-            continue
-        if name == "agenda":  # A driver's new trip may be due to be matched afresh too.
-            value = [each for each in value if each in members["agenda"] or not _is_due(state, each)]
-        kept = [each for each in value if each]
-        if kept:
-            found[name] = {cell: int(value[cell]) for cell in kept} if name in counts else set(kept)
-    assert found == {name: value for name, value in (members | counts).items() if value}
-    assert set(state.keys.get("due", ())) <= set(state.drivers)
+    for key, value in state.keys.items():
+        if key not in (*_NO_INDEXES, "gone") and not key.startswith("trip:"):
+            found[key] = (
+                {name: float(at) for name, at in value.items() if name} if key in timed else set(value)
+            )
+    assert {key: each for key, each in found.items() if each} == {
+        key: each for key, each in (members | timed).items() if each
+    }
 
-    waiting = sum(trip.state == "waiting" for trip in state.trips.values())
-    assert not waiting or "" in state.keys["agenda"], "a round is planned"
-    assert (state.overview.waiting, state.overview.at_risk) == (waiting, len(members["ranks"]) - waiting)
-    assert +Counter(state.overview.by_state) == Counter(driver.state for driver in state.drivers.values())
+    overview, waiting = state.overview, sum(trip.state == "waiting" for trip in trips.values())
+    assert not seekers or "" in state.keys["agenda"], "a round is planned"
+    assert (overview.waiting, overview.at_risk) == (waiting, len(seekers) - waiting)
+    assert +Counter(overview.by_state) == Counter(driver.state for driver in drivers.values())
+    for kind, by_cell in ("free", overview.free), ("busy", overview.busy):
+        assert by_cell == Counter(cell_of(*each.point) for each in drivers.values() if each.state == kind)
+
+
+def check_changes(before, after, market):
+    """Whatever has changed has a higher version, and is filed where a mirror will look for it."""
+    last = int(before.keys.get("meta", {}).get("change", 0))
+
+    def filed(key):
+        return {name for name, change in after.keys.get(key, {}).items() if int(change) > last}
+
+    def changed(key):
+        was = before.keys.get(key, {})
+        return {name for name, value in after.keys.get(key, {}).items() if value != was.get(name)}
+
+    assert changed("cars") <= filed("changed")
+    assert changed("fixes") <= filed("moved")
+    sought, seeking = _seekers(before, market), _seekers(after, market)
+    assert {name for name, trip in seeking.items() if trip != sought.get(name)} <= filed("seekers")
+    gone = [f"d{name}" for name in before.drivers.keys() - after.drivers.keys()]
+    assert {*gone, *(f"t{name}" for name in sought.keys() - seeking.keys())} <= filed("gone")
+    for name in changed("cars") & before.drivers.keys():
+        assert after.drivers[name].version > before.drivers[name].version
+    for name, trip in after.trips.items():
+        assert (was := before.trips.get(name, trip)) == trip or trip.version > was.version
+
+
+def check_mirror(mirror, state, market):
+    """A process's copy is what Redis holds."""
+    assert mirror.drivers == state.drivers
+    assert mirror.board.seekers == _seekers(state, market)
+    assert mirror.overdue == {name for name, driver in state.drivers.items() if driver.overdue}
+
+
+def check_board(board, state, pickup):
+    """A board that has followed every change judges each car as one does that is laid out afresh."""
+    fresh = LiveBoard(board.dispatcher)
+    for driver in state.drivers.values():
+        fresh.note_driver(driver)
+    for name in state.drivers:
+        probe = Trip(Request("probe", state.now, *pickup, *pickup), "seeking", named=name)
+        found, expected = board.decide(probe, state.now), fresh.decide(probe, state.now)
+        assert found == expected if expected.driver_id else found[:4] == expected[:4]
+
+
+def _seekers(state, market):
+    return {
+        name: trip
+        for name, trip in state.trips.items()
+        if trip.state == "waiting" or is_at_risk(trip, market)
+    }
+
+
+def _timer_at(driver, market):
+    """When a driver is forgotten, their move ends, or their trip ends or falls overdue."""
+    if driver.state == "offline":
+        profile = driver.available, driver.seats, driver.attributes, driver.back_to_back
+        return max(driver.since, driver.heard_at) + (1 if profile == (True, 4, (), None) else 366) * _DAY
+    if driver.ends_at is None or market.release == "timed":
+        return driver.ends_at
+    if driver.state == "free":
+        return driver.ends_at + 300
+    return driver.ends_at + (market.overdue_after_s if driver.overdue else min(900, market.overdue_after_s))
 
 
 def sought_from(trip, market):
