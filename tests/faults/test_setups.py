@@ -127,6 +127,7 @@ def test_a_round_is_played_in_a_cluster_under_the_least_acl(tmp_path):
 def test_the_least_acl_of_the_manual_is_just_the_commands_that_the_store_sends(redis_server):
     """The fault test runs under it. This also finds a command that only a rare path sends."""
     sources = [*(ROOT / "app/store").rglob("*.lua"), *(ROOT / "app/store").rglob("*.py")]
+    sources += (ROOT / "app/matcher").glob("*.py")
     words = {word.lower() for file in sources for word in re.findall(r"[\"']([A-Z]+)[\"']", file.read_text())}
     sent = (words & redis_server.client.command().keys()) - {"hello", "sentinel"}  # These take no permission.
     assert set(re.findall(r"\+(\w+)", LEAST_ACL)) == sent | {"select"}, "Update docs/operations.md."

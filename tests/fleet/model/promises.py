@@ -210,4 +210,6 @@ def check_nothing_is_late(state, market, put_off):
         if state.is_next(trip):
             decision, driver = trip.decisions[-1], state.drivers[driver_of(trip)]
             promised_at = put_off.get((trip.request_id, decision), decision.at + decision.pickup_eta_s)
-            assert now + eta_s(state, driver, trip, market) < promised_at + LATE_S + 2, "the first runs late"
+            end, free_at = state.end_of(driver)
+            there_at = max(free_at, now) + distance_km(*end, *trip.request.pickup) * market.empty_s_per_km
+            assert there_at < promised_at + LATE_S + 2, "the first runs late"
