@@ -31,6 +31,8 @@ class Profile(TypedDict, total=False):
     attributes: tuple[str, ...]
     back_to_back: bool | None
     """None follows the market."""
+    shift_ends_at: float | None
+    home: Point | None
 
 
 class Fix(NamedTuple):
@@ -89,6 +91,8 @@ class Driver(Struct, omit_defaults=True, gc=False):
     seats: int = USUAL_SEATS
     attributes: tuple[str, ...] = ()
     back_to_back: bool | None = None
+    shift_ends_at: float | None = None
+    home: Point | None = None
     missed: int = 0
     """Offers that have lapsed in a row."""
 

@@ -80,7 +80,13 @@ class LiveBoard:
                 ends_at + driver.slip_s,
                 math.inf if timed else ends_at + market.overdue_notice_s,
                 math.inf if timed else driver.heard_at + market.silent_after_s,
+                driver.shift_ends_at or 0.0,
+                market.mode == "docked",
+                driver.home is not None,
+                *(to_xyz(*driver.home) if driver.home else (0.0, 0.0, 0.0)),
             )
+            if driver.home and driver.shift_ends_at:
+                self._board.setting["any_home"] = True
         if only_moved and stops:
             return
         if not only_moved and (driver.attributes or self._board.attributes.item(number, 0)):

@@ -30,6 +30,7 @@ class Check(IntEnum):
     NOT_NAMED = 5
     OUT_OF_REACH = 6
     TURNED_DOWN = 7
+    SHIFT_ENDS = 8
 
 
 CAR = np.dtype(
@@ -46,6 +47,12 @@ CAR = np.dtype(
         ("free_at", "f8"),  # When it is expected at its last stop, by its latest report.
         ("overdue_at", "f8"),
         ("silent_at", "f8"),
+        ("shift_ends_at", "f8"),  # 0 for a shift with no end.
+        ("docked", "?"),  # Whether it drives back to where it started after each ride.
+        ("has_home", "?"),
+        ("home_x", "f8"),
+        ("home_y", "f8"),
+        ("home_z", "f8"),
     ],
     align=True,
 )
@@ -77,6 +84,10 @@ SETTING = np.dtype(
         ("round_s", "i8"),
         ("thorough", "i8"),  # Whether a round takes no short cut, however large it is.
         ("decision", "i8"),  # It counts the decisions that have been made.
+        (
+            "any_home",
+            "i8",
+        ),  # Whether any car may be preferred for its way home, so that the search looks further.
     ]
 )
 
@@ -106,6 +117,10 @@ class Board(NamedTuple):
 
 _OUTRIGHT_KM = 1000.0
 """A head start that always wins counts as this much driving, since a round needs a finite number."""
+_HOMEWARD_KM = 1.0
+"""A ride toward home counts as if its pickup were up to this much nearer, and one away from it as further."""
+_HOMEWARD_FROM_S, _HOMEWARD_FULL_S = 5400, 1800
+"""That begins so long before the shift's end, and counts in full from the second time on."""
 _SHORT_M = 10_000.0
 """Up to this length, two setting of the arcsine's series are right to a nanometre."""
 
@@ -145,7 +160,40 @@ def check_pair(board: Board, ride: Any, number: int, there_in_s: float, now: flo
         return Check.OUT_OF_REACH.value
     if _holds(board.lists, ride.passed, ride.passed_end, number):
         return Check.TURNED_DOWN.value
+    if car.shift_ends_at:
+        ends_at = max(now + there_in_s, ride.pickup_at) + ask.trip_s
+        if ends_at + _after_ride_km(car, board.spots[number], ask) * ask.pickup_s_per_km > car.shift_ends_at:
+            return Check.SHIFT_ENDS.value
     return Check.PASSED.value
+
+
+@inline
+def _after_ride_km(car: Any, spot: Any, ask: Any) -> float:
+    """What a car has still to drive after a ride: back to its dock, and home."""
+    x, y, z, km = ask.end_x, ask.end_y, ask.end_z, 0.0
+    if car.docked:
+        x, y, z, km = (
+            spot.x,
+            spot.y,
+            spot.z,
+            arc_km((spot.x - x) ** 2 + (spot.y - y) ** 2 + (spot.z - z) ** 2),
+        )
+    return km + _home_km(car, x, y, z) if car.has_home else km
+
+
+@inline
+def _home_km(car: Any, x: float, y: float, z: float) -> float:
+    return arc_km((car.home_x - x) ** 2 + (car.home_y - y) ** 2 + (car.home_z - z) ** 2)
+
+
+@inline
+def _away_from_home_km(car: Any, spot: Any, ask: Any, now: float) -> float:
+    """How much further from home a ride leaves a car, as far as that counts. It is below 0 for nearer."""
+    if not (car.shift_ends_at and car.has_home) or car.docked:
+        return 0.0
+    away_km = _home_km(car, ask.end_x, ask.end_y, ask.end_z) - _home_km(car, spot.x, spot.y, spot.z)
+    urgency = (now + _HOMEWARD_FROM_S - car.shift_ends_at) / (_HOMEWARD_FROM_S - _HOMEWARD_FULL_S)
+    return float(min(max(urgency, 0.0), 1.0) * min(max(away_km, -_HOMEWARD_KM), _HOMEWARD_KM))
 
 
 @inline
@@ -198,10 +246,10 @@ def turns_left(table: AskTable, ask: Any, place: int, busy: bool) -> int:
 
 @inline
 def rates(board: Board, ride: Any, place: int, busy: bool, weight: float) -> tuple[float, float]:
-    """What a car in one cell of a ride's area costs: a fixed sum, and so much for each kilometre of pickup.
+    """The least that a car in one cell of a ride's area costs: a sum, and so much for each kilometre.
 
-    The sum is the plan's price of a driver there, less the head start of a drawn pool. It is infinite where
-    the policy allows only the pools that it drew.
+    The sum is the plan's price of a driver there, less the head start of a drawn pool and the most that a way
+    home can count for. It is infinite where the policy allows only the pools that it drew.
     """
     table, ask = board.table, board.table.asks[ride.row]
     turns = turns_left(table, ask, place, busy)
@@ -211,7 +259,8 @@ def rates(board: Board, ride: Any, place: int, busy: bool, weight: float) -> tup
         fixed -= turns * (min(weight * ask.head_start, outright) if ask.has_terms else outright)
     elif not (ask.has_terms or ride.promised):
         fixed = math.inf
-    return fixed, ask.cost_per_km + weight * ask.value_per_km * table.paces[place]
+    per_km = ask.cost_per_km + weight * ask.value_per_km * table.paces[place]
+    return fixed - per_km * _HOMEWARD_KM * board.setting[0].any_home, per_km
 
 
 @inline
@@ -220,11 +269,13 @@ def judge(board: Board, ride: Any, number: int, place: int, weight: float, now: 
     car, ask = board.cars[number], board.table.asks[ride.row]
     km, to_go_s = pickup_km(board.spots[number], ask), time_to_go_s(car, now)
     fixed, per_km = rates(board, ride, place, car.stops > 0, weight)
+    fixed += per_km * _HOMEWARD_KM * board.setting[0].any_home
     per_s = ask.to_go_weight * (ask.cost_per_km + weight * ask.value_per_km) / ask.pickup_s_per_km
     cost, there_in_s = fixed + per_km * km + per_s * to_go_s, to_go_s + drive_s(board.table, ask, place, km)
     if cost >= budget(ride, ask, weight) or check_pair(board, ride, number, there_in_s, now):
         return math.inf
-    return float(cost)
+    # A preference only orders the cars. It refuses no rider, and has none served at a loss.
+    return float(cost + per_km * _away_from_home_km(car, board.spots[number], ask, now))
 
 
 @inline

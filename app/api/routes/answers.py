@@ -113,6 +113,8 @@ class DriverAnswer(Location):
     seats: int
     attributes: list[str]
     back_to_back: bool
+    shift_ends_at: Time | None
+    home: Location | None
 
 
 @lru_cache(maxsize=4096)
@@ -215,6 +217,8 @@ def driver_answer(driver: Driver, market: Market) -> DriverAnswer:
         "seats": driver.seats,
         "attributes": list(driver.attributes),
         "back_to_back": market.back_to_back if driver.back_to_back is None else driver.back_to_back,
+        "shift_ends_at": _at(driver.shift_ends_at),
+        "home": _location(driver.home),
     }
 
 

@@ -1,7 +1,7 @@
 """What clients send, and its limits."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Annotated, Any, NamedTuple, Self, cast
 from urllib.parse import unquote
@@ -21,9 +21,10 @@ from pydantic import (
     model_validator,
 )
 
-from dispatch_core.fleet.ask import Point
+from dispatch_core.fleet.ask import NOWHERE, Point
 from dispatch_core.fleet.driver import Profile
 from dispatch_core.fleet.limits import MAX_VIA, MAX_WORDS
+from dispatch_core.fleet.refusals import RefusalError
 from dispatch_core.geo import MAX_LATITUDE
 from dispatch_core.market import MAX_WAIT_S
 
@@ -176,13 +177,26 @@ class DriverChanges(Timed):
     seats: Seats = Field(default_factory=int)
     attributes: Words = Field(default_factory=list)
     back_to_back: bool | None = Field(None, description="Null follows the market's setting.")
+    shift_ends_at: Moment | None = Field(
+        None, description="No ride is given that would end later. Null clears it."
+    )
+    home: Place | None = Field(
+        None, description="Where the driver must be by the shift's end. Null clears it."
+    )
 
-    @property
-    def profile(self) -> Profile:
+    def profile(self, seconds: Callable[[float | datetime | None], float | None]) -> Profile:
         """The fields that were given. The others' defaults mean nothing."""
         given = {name: getattr(self, name) for name in self.model_fields_set & _PROFILE}
         if "attributes" in given:
             given["attributes"] = tuple(self.attributes)
+        if self.shift_ends_at is not None:
+            if not (ends_at := seconds(self.shift_ends_at)):
+                raise RefusalError("shift_ends_at", "is no real time; send null for a shift with no end")
+            given["shift_ends_at"] = ends_at
+        if self.home:
+            if self.home.point == NOWHERE:
+                raise RefusalError("home", "(0, 0) is no place; send null for none")
+            given["home"] = self.home.point
         return cast(Profile, given)
 
 

@@ -43,7 +43,7 @@ async def report_position(driver_id: DriverId, body: Report, request: Request) -
     """
     worker, at = context(request, body)
     position = Position(driver_id, body.lat, body.lon, worker.seconds(body.recorded_at))
-    driver, ignored = await worker.fleet.report(position, at, body.profile or None)
+    driver, ignored = await worker.fleet.report(position, at, body.profile(worker.seconds) or None)
     if ignored:
         worker.metrics.ignored([ignored])
     return {**driver_answer(driver, worker.market), "ignored": ignored}
@@ -93,10 +93,11 @@ async def get_driver(driver_id: DriverId, request: Request) -> DriverWithStops:
 
 @router.patch("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
 async def change_driver(driver_id: DriverId, body: DriverChanges, request: Request) -> DriverAnswer:
-    """Whether a driver is on duty, and what their car can take. What is left out stays."""
+    """Whether a driver is on duty, until when, and what their car can take. What is left out stays."""
     worker, at = context(request, body)
     return driver_answer(
-        await worker.fleet.on_driver(drivers.describe, driver_id, at, body.profile), worker.market
+        await worker.fleet.on_driver(drivers.describe, driver_id, at, body.profile(worker.seconds)),
+        worker.market,
     )
 
 
