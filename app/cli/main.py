@@ -16,7 +16,16 @@ COMMANDS = (
     "demo", "inspect", "plan", "plans", "serve", "backtest", "replay", "export", "synthetic", "experiment",
     "erase", "init", "trial",
 )  # fmt: skip
-"""Each is a module of `app.cli.commands` with a Typer named `cli`."""
+"""Each is a module of `app.cli.commands`."""
+
+
+def load_command(name: str) -> typer.Typer:
+    """A module's function of the same name, or its own Typer `cli` if the command is more than a function."""
+    module = import_module(f"app.cli.commands.{name}")
+    if not (cli := getattr(module, "cli", None)):
+        cli = typer.Typer()
+        cli.command(name)(getattr(module, name))
+    return cli
 
 
 def _show_version(asked: bool) -> None:
@@ -40,7 +49,7 @@ def main() -> None:
     try:
         # Only the command that runs is imported, so that `serve` loads no solver.
         for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
-            cli.add_typer(import_module(f"app.cli.commands.{name}").cli)
+            cli.add_typer(load_command(name))
         cli(prog_name="redispatch")
     except KeyboardInterrupt:
         _fail(128 + signal.SIGINT)

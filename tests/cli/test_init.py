@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.commands.init import cli
+from app.cli.main import load_command
 from app.settings import load_settings
 from dispatch_core.errors import RedispatchError
 from tests.support.trips import north
+
+cli = load_command("init")
 
 
 @pytest.fixture(autouse=True)

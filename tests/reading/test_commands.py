@@ -7,11 +7,13 @@ import sys
 import polars as pl
 from typer.testing import CliRunner
 
-from app.cli.commands.inspect import cli
 from app.cli.logs import load_trips
+from app.cli.main import load_command
 from dispatch_core.market import Market
 from loadtest.bench.taxi_month import write_month, write_zones
 from tests.reading.made_up import assert_same_trips, read, row, rows, text_of, write
+
+cli = load_command("inspect")
 
 
 def test_inspect_puts_json_alone_on_standard_output(tmp_path):

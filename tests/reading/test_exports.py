@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.commands.inspect import cli
+from app.cli.main import load_command
 from tests.reading.made_up import refusal
+
+cli = load_command("inspect")
 
 EXPORTS = Path(__file__).parents[1] / "fixtures" / "exports"
 PACIFIC = 'timezone = "America/Los_Angeles"'

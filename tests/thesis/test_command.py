@@ -8,8 +8,10 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from app.cli.commands.experiment import cli
+from app.cli.main import load_command
 from dispatch_core.errors import LogError, PlanningError, RedispatchError, SettingsError
+
+cli = load_command("experiment")
 
 HEADER = (
     "pickup_datetime,dropoff_datetime,pickup_latitude,pickup_longitude,dropoff_latitude,dropoff_longitude"

@@ -11,7 +11,6 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Option
 
 from app.cli import options
@@ -28,15 +27,12 @@ from app.settings import Settings, load_settings
 from app.store.embedded import redis_url, running_program
 from dispatch_core.market import Market
 
-cli = typer.Typer()
-
 _PLAN_WAIT_S = 12
 _SMALL_PLAN = {"max_zones": 40, "slot_minutes": 60}
 _OFFERS = {"offer_timeout_s": 20}
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-@cli.command("demo")
 def demo(
     trips: Annotated[
         list[Path] | None, Option(metavar="LOG", help="Plan and play this log. [default: a synthetic city]")

@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 from app.cli import options
@@ -11,10 +10,7 @@ from app.settings import load_settings
 from app.store.erasure import count_keys, erase_keys
 from dispatch_core.errors import RedispatchError
 
-cli = typer.Typer()
 
-
-@cli.command("erase")
 def erase(
     name: Annotated[str, Argument(help="The market's `name`. It is never taken from the settings.")],
     yes: Annotated[bool, Option("--yes", help="Erase. Without this, the keys are only counted.")] = False,

@@ -5,9 +5,8 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from pydantic import ValidationError
-from typer import Option
+from typer import Context, Option
 
 from app.cli import options
 from app.cli.files import replacing
@@ -24,8 +23,6 @@ from dispatch_core.thesis.report import render_report
 from dispatch_core.thesis.reusable import experiment as reusable
 from dispatch_core.thesis.single_use import experiment as single_use
 from dispatch_core.thesis.single_use.last_trips import Recipe as LastTripsRecipe
-
-cli = typer.Typer()
 
 _MODELS: dict[str, tuple[type[BaseRecipe], Callable[..., Findings]]] = {
     "reusable": (reusable.Recipe, reusable.run),
@@ -54,9 +51,8 @@ def _flag(field: str, meaning: str, **checks: Any) -> Any:
     return Option(help=f"{meaning} [default: {defaults}]", **checks)
 
 
-@cli.command("experiment")
 def experiment(
-    context: typer.Context,
+    context: Context,
     logs: options.Logs,
     model: Annotated[str, Option(help=f"One of: {', '.join(_MODELS)}.")] = "reusable",
     scarce: Annotated[

@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Option
 
 from app.cli import options
@@ -15,12 +14,9 @@ from app.cli.store import open_store
 from app.settings import load_settings
 from dispatch_core.errors import SettingsError
 
-cli = typer.Typer()
-
 _OTHER_FORMATS = (".parquet", ".gz", ".zip", ".bz2", ".xz", ".json", ".xlsx")
 
 
-@cli.command("export")
 def export(
     out: Annotated[Path | None, Option(help="The CSV file to write. [default: standard output]")] = None,
     config: options.Config = None,

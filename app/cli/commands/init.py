@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
-import typer
 from typer import Option
 
 from app.cli import options
@@ -20,8 +19,6 @@ from dispatch_core.market_file import FORMAT_VERSION
 from dispatch_core.planning.sizing import fleet_by_hour, pickup_limit_s, speed_kmh
 from dispatch_core.planning.tariff import fit_tariff
 from dispatch_core.trips.table import Trips
-
-cli = typer.Typer()
 
 _USUAL_FILE = Path("market.toml")
 
@@ -54,7 +51,6 @@ _BY_CHOICE = (
 )
 
 
-@cli.command("init")
 def init(
     logs: options.Logs,
     drivers: options.Drivers = None,

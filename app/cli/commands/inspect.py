@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import typer
 
 from app.cli import options
 from app.cli.logs import read_with_progress
@@ -13,10 +12,7 @@ from dispatch_core.arrays import Floats
 from dispatch_core.market import Market
 from dispatch_core.reading.reader import TripLog
 
-cli = typer.Typer()
 
-
-@cli.command("inspect")
 def inspect(
     logs: options.Logs,
     zones: options.Zones = None,

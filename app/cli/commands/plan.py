@@ -7,7 +7,6 @@ from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 from app.cli import options
@@ -27,10 +26,7 @@ from dispatch_core.planning.planner import make_plan
 from dispatch_core.planning.sizing import pickup_limit_s
 from dispatch_core.trips.table import Trips
 
-cli = typer.Typer()
 
-
-@cli.command("plan")
 def plan(
     logs: Annotated[
         list[Path] | None, Argument(metavar="[LOG]...", help="Trip logs: files or folders.")

@@ -7,9 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-import typer
 import uvloop
-from typer import Option
+from typer import Exit, Option
 
 from app.cli import options
 from app.cli.logs import load_trips
@@ -22,12 +21,9 @@ from app.replay.staging import Script, staged
 from app.settings import load_settings
 from dispatch_core.simulation.habits import Habits
 
-cli = typer.Typer()
-
 _INTERRUPTED = 130
 
 
-@cli.command("replay")
 def replay(
     logs: options.Logs,
     url: Annotated[str, Option(help="The service, started with --replay.")] = "http://127.0.0.1:8000",
@@ -81,7 +77,7 @@ def replay(
     if played.gave_up or not played.finished:
         why = "Call after call failed" if played.gave_up else "Interrupted"
         note(f"{why}, so the replay ended after {summary.riders:,} of {riders:,} riders.")
-    raise typer.Exit(1 if summary.errors else 0 if played.finished else _INTERRUPTED)
+    raise Exit(1 if summary.errors else 0 if played.finished else _INTERRUPTED)
 
 
 async def _play_until_stopped(

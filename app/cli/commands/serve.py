@@ -5,7 +5,6 @@ from contextlib import suppress
 from logging.config import dictConfig
 from typing import Annotated
 
-import typer
 from typer import Option
 
 from app import logs
@@ -17,10 +16,7 @@ from app.store.embedded import running_program
 from app.store.errors import StoreError, StoreSetupError
 from app.store.health import examine
 
-cli = typer.Typer()
 
-
-@cli.command("serve")
 def serve(
     host: Annotated[str | None, Option(help="The address to listen on. [default: 127.0.0.1]")] = None,
     port: Annotated[int | None, Option(help="0 takes any free port. [default: 8000]")] = None,

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated
 
 import polars as pl
-import typer
 from typer import Option
 
 from app.cli import options
@@ -14,10 +13,7 @@ from app.cli.output import note
 from app.settings import load_settings
 from dispatch_core.trips.synthetic import synthetic_trips
 
-cli = typer.Typer()
 
-
-@cli.command("synthetic")
 def synthetic(
     out: Annotated[Path, Option(help="The CSV file to write.")],
     days: Annotated[int, Option(min=1, max=366, help="So many days, up to yesterday.")] = 7,

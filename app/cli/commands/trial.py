@@ -1,7 +1,5 @@
 """`redispatch trial`: what a live trial has shown."""
 
-import typer
-
 from app.cli import options
 from app.cli.output import print_json, print_table
 from app.cli.store import open_store
@@ -10,10 +8,7 @@ from app.store.trial import read_trial
 from dispatch_core.errors import RedispatchError
 from dispatch_core.trial.result import NO_TRIAL
 
-cli = typer.Typer()
 
-
-@cli.command("trial")
 def trial(
     as_json: options.Json = False,
     config: options.Config = None,
