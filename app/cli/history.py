@@ -2,7 +2,6 @@
 
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,15 +20,10 @@ _FASTEST_KMH = 130
 """A quicker pickup is a driver who reported arriving before setting off."""
 
 
-class History(NamedTuple):
-    trips: Trips
-    pickups: Trips | None = None
-
-
-def load_history(logs: list[Path], store: Store | None, market: Market) -> History:
-    """The logs, and the record if there is a store."""
+def load_history(logs: list[Path], store: Store | None, market: Market) -> tuple[Trips, Trips | None]:
+    """The trips of the logs and, given a store, of the record; and real pickups, if travel is learned."""
     if store is None:
-        return History(load_trips(logs, market))
+        return load_trips(logs, market), None
     # By way of a file, so that the record is cleaned like any log and gives what its export gives.
     with tempfile.TemporaryDirectory(prefix="redispatch-") as folder:
         record = Path(folder) / "service-record.csv"
@@ -50,10 +44,10 @@ def load_history(logs: list[Path], store: Store | None, market: Market) -> Histo
             )
         trips = load_trips([*logs, record] if extent.requests else logs, market)
         if market.travel == "flat":
-            return History(trips)
+            return trips, None
         pickups = real_pickups(record, market)
         note(f"Travel times also learn from {len(pickups):,} real pickups.")
-        return History(trips, pickups)
+        return trips, pickups
 
 
 def real_pickups(record: Path, market: Market) -> Trips:
