@@ -6,8 +6,8 @@ from Redis and the plan at each scrape, so every replica reports the same: take 
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import cache
-from typing import get_args
+from functools import cache, partial
+from typing import Any, get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -36,6 +36,7 @@ _ACCEPT_S = (1, 2, 3, 5, 8, 12, 20, 30, 60)
 _ETA_ERROR_S = (-300, -120, -60, -30, 0, 30, 60, 120, 300, 600)
 _STEPS = ("attenuated_draw", "priced_second_chance", "nearest")
 _FALLBACKS = ("no_plan", "place_not_covered", "time_not_covered")
+_OFFER_ENDS = ("accepted", "declined", "lapsed", "withdrawn")
 _SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 
@@ -151,7 +152,11 @@ class WorkerMetrics:
         """The text of a scrape. Without its condition, Redis is taken to be down."""
         workers = MultiProcessCollector(None) if _SHARED_FOLDER in os.environ else self._registry  # type: ignore[no-untyped-call]
         families = [*workers.collect(), *_redis_families(redis), *market_families(plan, overview, wall_time)]
-        return generate_latest(_Families([*families, _plan_warnings(warned), _exits(self.exits)]))
+        warnings = {kind: kind in warned for kind in get_args(WarningKind)}
+        families.append(_gauge("plan_warning", "Whether the plan has a warning.", warnings, by="kind"))
+        exits = {role: count.get() for role, count in self.exits.items()}
+        families.append(_counter("process_exits", "Processes that died or froze.", exits, by="role"))
+        return generate_latest(_Families(families))
 
 
 class _Families(list[Metric]):
@@ -168,20 +173,6 @@ def _redis_families(redis: Condition | None) -> Iterator[Metric]:
         yield _gauge("redis_memory_limit_bytes", "Redis's maxmemory, or 0 for none.", memory.limit_bytes)
 
 
-def _exits(by_role: Mapping[str, SharedNumber]) -> Metric:
-    family = CounterMetricFamily("redispatch_process_exits", "Processes that died or froze.", labels=["role"])
-    for role, exits in by_role.items():
-        family.add_metric([role], exits.get())
-    return family
-
-
-def _plan_warnings(warned: Collection[str]) -> Metric:
-    family = GaugeMetricFamily("redispatch_plan_warning", "Whether the plan has a warning.", labels=["kind"])
-    for kind in get_args(WarningKind):
-        family.add_metric([kind], float(kind in warned))
-    return family
-
-
 def market_families(plan: Plan | None, overview: Overview | None, wall_time: float) -> Iterator[Metric]:
     yield _gauge("plan_active", "Whether a plan is being followed.", plan is not None)
     if plan:
@@ -193,32 +184,21 @@ def market_families(plan: Plan | None, overview: Overview | None, wall_time: flo
         yield _gauge("plan_zones", "Zones in the plan.", len(plan.zones))
     if overview is None:
         return
-    drivers = GaugeMetricFamily("redispatch_drivers", "Drivers by state.", labels=["state"])
-    for driver_state, count in overview.by_state.items():
-        drivers.add_metric([driver_state], count)
-    yield drivers
+    yield _gauge("drivers", "Drivers by state.", overview.by_state, by="state")
 
     totals, deferred = overview.totals, overview.deferred
-    ended = CounterMetricFamily("redispatch_market_trips_ended", "Trips by how they ended.", labels=["state"])
-    for state in ("completed", "cancelled", "expired"):
-        ended.add_metric([state], getattr(totals, state))
-    yield ended
+    ended = {state: getattr(totals, state) for state in ("completed", "cancelled", "expired")}
+    yield _counter("market_trips_ended", "Trips by how they ended.", ended, by="state")
     # A booking is demand only once its time has come.
     yield _counter("market_requests", "Riders' requests: the demand.", totals.requests - deferred.booked)
     yield _counter("market_matches", "Requests that got a driver.", totals.matched)
     yield _counter("market_declines", "Trips that a driver declined.", totals.declined)
     yield _counter("market_fares", "Fares of completed trips.", totals.fares)
     yield _counter("market_driving_cost", "Cost of completed trips and their empty legs.", totals.cost)
-    offers = CounterMetricFamily("redispatch_market_offers", "Offers by how they ended.", labels=["outcome"])
-    for outcome in ("accepted", "declined", "lapsed", "withdrawn"):
-        offers.add_metric([outcome], getattr(totals, f"offers_{outcome}"))
-    yield offers
-    waits = CounterMetricFamily(
-        "redispatch_market_waits", "Riders who waited, by answer.", labels=["outcome"]
-    )
-    for outcome in ("matched", "unmatched"):
-        waits.add_metric([outcome], getattr(deferred, outcome))
-    yield waits
+    offers = {end: getattr(totals, f"offers_{end}") for end in _OFFER_ENDS}
+    yield _counter("market_offers", "Offers by how they ended.", offers, by="outcome")
+    waits = {"matched": deferred.matched, "unmatched": deferred.unmatched}
+    yield _counter("market_waits", "Riders who waited, by answer.", waits, by="outcome")
     yield _counter("market_wait_seconds", "Time that they waited for it.", deferred.waited_ms / 1000)
     yield _counter("market_wait_pickup_seconds", "Expected pickup time of the matched.", deferred.pickup_s)
     yield _gauge("waiting_riders", "Riders who are waiting for an answer.", overview.waiting)
@@ -233,9 +213,16 @@ def market_families(plan: Plan | None, overview: Overview | None, wall_time: flo
         yield _gauge("expected_earnings_per_second", "Fares less cost that the plan expects now.", profit)
 
 
-def _gauge(name: str, meaning: str, value: float) -> Metric:
-    return GaugeMetricFamily(f"redispatch_{name}", meaning, float(value))
+def _family(
+    kind: type[GaugeMetricFamily | CounterMetricFamily], name: str, meaning: str, value: Any, by: str = ""
+) -> Metric:
+    """`value` is a number, or with `by` a mapping from that label's values to numbers."""
+    if not by:
+        return kind(f"redispatch_{name}", meaning, float(value))
+    family = kind(f"redispatch_{name}", meaning, labels=[by])
+    for label, number in value.items():
+        family.add_metric([label], float(number))
+    return family
 
 
-def _counter(name: str, meaning: str, value: float) -> Metric:
-    return CounterMetricFamily(f"redispatch_{name}", meaning, value)
+_gauge, _counter = partial(_family, GaugeMetricFamily), partial(_family, CounterMetricFamily)
