@@ -78,11 +78,6 @@ def calibrate_day(version: DayPlan, rehearsals: Sequence[Rehearsal]) -> DayPlan:
     return trials.with_expectations(_search(version, knobs, trials))
 
 
-def with_expectations(version: DayPlan, rehearsals: Sequence[Rehearsal]) -> DayPlan:
-    """For a version that has been changed since it was calibrated."""
-    return Trials(rehearsals).with_expectations(version)
-
-
 def _knobs(version: DayPlan, market: Market, money: float) -> dict[str, _Knob]:
     """Those that matter in a market. `money` is a tenth of a usual trip's margin."""
     blind = market.destination_blind

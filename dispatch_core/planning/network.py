@@ -17,8 +17,6 @@ from scipy import sparse
 
 from dispatch_core.arrays import Bools, Floats, Ints
 
-NO_QUOTA = -1
-
 
 class Arcs(NamedTuple):
     """Ways to send a driver from a node in a slot. One entry an arc, one variable each."""
@@ -95,10 +93,9 @@ def _columns(arcs: Arcs, slots: int, nodes: int, height: int) -> sparse.csc_matr
     rows = [arcs.slot * nodes + arcs.source, (arcs.slot[arc] + lag) * nodes + arcs.target[arc]]
     columns, entries = [np.arange(count), arc], [np.ones(count), -arrival[arc, lag]]
     if arcs.quota is not None:
-        counted = np.flatnonzero(arcs.quota != NO_QUOTA)
-        rows.append(slots * nodes + arcs.quota[counted])
-        columns.append(counted)
-        entries.append(np.ones(len(counted)))
+        rows.append(slots * nodes + arcs.quota)
+        columns.append(np.arange(count))
+        entries.append(np.ones(count))
     places = (np.concatenate(rows), np.concatenate(columns))
     return sparse.csc_matrix((np.concatenate(entries), places), shape=(height, count))
 

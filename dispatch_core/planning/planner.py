@@ -14,7 +14,7 @@ from dispatch_core.clock import DAY_S
 from dispatch_core.errors import PlanningError
 from dispatch_core.market import Market
 from dispatch_core.plan import DayPlan, Plan
-from dispatch_core.planning.calibration import calibrate_day, with_availability, with_expectations
+from dispatch_core.planning.calibration import calibrate_day, with_availability
 from dispatch_core.planning.city import survey
 from dispatch_core.planning.day_plan import plan_day
 from dispatch_core.planning.evidence import shows_gain
@@ -22,6 +22,7 @@ from dispatch_core.planning.forecast import KIND_OF_WEEKDAY, KINDS, SIBLING, for
 from dispatch_core.planning.rehearsal import Rehearsal
 from dispatch_core.planning.tariff import fit_tariff
 from dispatch_core.planning.travel_times import learn_travel
+from dispatch_core.planning.trials import Trials
 from dispatch_core.planning.zoning import zone_trips
 from dispatch_core.simulation.day import Day
 from dispatch_core.simulation.world import world_of
@@ -160,7 +161,7 @@ class Planner:
         spare = self._prepared(self._forecasts[kind].days[len(days) :], _SPARE_RIDERS_PER_KIND)
         if shows_gain(replace(alone, days=(tuned,)), days, spare, tune):
             return tuned
-        return with_expectations(replace(tuned, refuses=False), rehearsals)
+        return Trials(rehearsals).with_expectations(replace(tuned, refuses=False))
 
     def _prompt(self, day: DayPlan) -> DayPlan:
         """Where even the busiest round would seldom hold two riders, one who has a car gets it at once."""
