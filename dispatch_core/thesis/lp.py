@@ -1,5 +1,7 @@
 """Plain LPs, on the planner's solver."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -10,6 +12,11 @@ from dispatch_core.planning.network import Program
 from dispatch_core.planning.solver import solve_exactly
 
 LIMIT_S = 600.0
+
+
+class Bound(NamedTuple):
+    optimum: float
+    flow: Floats
 
 
 def maximise(

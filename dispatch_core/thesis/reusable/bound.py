@@ -9,27 +9,20 @@ a pool's n drivers add up to one row with n on the right, and an n-th of that ro
 theirs, so pooling leaves the optimum where it is.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dispatch_core.arrays import Floats, Ints
+from dispatch_core.arrays import Ints
 from dispatch_core.planning.network import Arcs, Network, build_program
 from dispatch_core.planning.solver import solve_exactly
+from dispatch_core.thesis.lp import Bound
 from dispatch_core.thesis.reusable.instance import DockedInstance
 
 _ROUNDING = 1e-9
 """A smaller flow is the solver's noise, which `alg-sc-lp` would scale up to a certain match."""
 
 
-class Bound(NamedTuple):
-    optimum: float
-    flow: Floats
-    """[round, pool, type] x(e,t) of each single driver of the pool."""
-
-
 def solve_bound(instance: DockedInstance, *, limit_s: float, by_hubs: bool = False) -> Bound:
-    """Solve the LP by pools, and split each pool's flow evenly among its drivers.
+    """Solve the LP by pools, and split each pool's flow evenly: x is [round, pool, type], of one driver.
 
     `by_hubs` halves the time when drivers are scarce. The optimum is the same, but the flow may be another.
     """

@@ -9,8 +9,9 @@ import numpy as np
 from dispatch_core.errors import PlanningError
 from dispatch_core.market import ForecastKind, Market, OccupationKind, PolicyName
 from dispatch_core.thesis.findings import Share, share_of
+from dispatch_core.thesis.lp import Bound
 from dispatch_core.thesis.reusable.arrivals import Requests, drawn_arrivals, logged_arrivals
-from dispatch_core.thesis.reusable.bound import Bound, solve_bound
+from dispatch_core.thesis.reusable.bound import solve_bound
 from dispatch_core.thesis.reusable.fitting import FittedModel
 from dispatch_core.thesis.reusable.instance import DockedInstance
 from dispatch_core.thesis.reusable.occupation import OCCUPATION_FITS

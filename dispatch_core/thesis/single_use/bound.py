@@ -10,24 +10,15 @@ two largest x add up to the least of 2t + Σ max(x(e) − t, 0) over t, so its p
 2t + Σ s(e) ≤ the cap, with s(e) ≥ x(e) − t and s, t ≥ 0.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
-from dispatch_core.arrays import Floats
-from dispatch_core.thesis.lp import LIMIT_S, maximise, sums_by
+from dispatch_core.thesis.lp import LIMIT_S, Bound, maximise, sums_by
 from dispatch_core.thesis.single_use.model import Instance
 
 
-class Bound(NamedTuple):
-    optimum: float
-    flow: Floats
-    """[driver, type] x(e)"""
-
-
 def solve_bound(instance: Instance, *, limit_s: float = LIMIT_S) -> Bound:
-    """The variables are x, s and t, in that order."""
+    """The variables are x, s and t, in that order. The flow is x by [driver, type]."""
     driver, type_ = instance.weight.nonzero()
     edges, drivers, rounds = len(driver), instance.drivers, instance.rounds
     edge_cap, pair_cap = (1 - max(1 - types / rounds, 0) ** rounds for types in (1, 2))

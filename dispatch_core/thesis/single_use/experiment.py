@@ -10,7 +10,7 @@ from dispatch_core.thesis.findings import Findings
 from dispatch_core.thesis.single_use.bound import solve_bound
 from dispatch_core.thesis.single_use.ew import ew, ew0
 from dispatch_core.thesis.single_use.last_trips import Recipe, draw_last_trips
-from dispatch_core.thesis.single_use.model import Instance, Starter, entrant
+from dispatch_core.thesis.single_use.model import Instance, Starter, play_batch
 from dispatch_core.thesis.single_use.rivals import falling_reserve, greedy, lp_values, tune_reserve
 from dispatch_core.trips.table import Trips
 
@@ -51,5 +51,5 @@ def simple_rules(instance: Instance, seed: int, progress: Progress) -> dict[str,
 
 def score(instance: Instance, policies: dict[str, Starter], optimum: float, contest: Contest) -> Result:
     """Play every policy through the same arrivals."""
-    entrants = {name: entrant(instance, start) for name, start in policies.items()}
+    entrants = {name: partial(play_batch, instance, start) for name, start in policies.items()}
     return contest.score(entrants, optimum, run_size=instance.weight.size)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatch_core.arrays import Floats, Ints
-from dispatch_core.thesis.contest import Batch, Entrant
+from dispatch_core.thesis.contest import Batch
 from dispatch_core.thesis.lp import sums_by
 from dispatch_core.thesis.rounding import NOBODY
 
@@ -80,11 +80,6 @@ def play(instance: Instance, policy: Policy, arrivals: Ints) -> Floats:
     return earned
 
 
-def entrant(instance: Instance, start: Starter) -> Entrant:
-    """A policy, ready for a contest."""
-
-    def play_batch(batch: Batch) -> Floats:
-        arrivals = draw_arrivals(instance, batch.runs, batch.world)
-        return play(instance, start(batch.runs, batch.coins), arrivals)
-
-    return play_batch
+def play_batch(instance: Instance, start: Starter, batch: Batch) -> Floats:
+    """`play` on a contest's draws."""
+    return play(instance, start(batch.runs, batch.coins), draw_arrivals(instance, batch.runs, batch.world))
