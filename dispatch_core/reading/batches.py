@@ -1,12 +1,11 @@
 """Turning one file's cells into rows."""
 
-from typing import NamedTuple
-
 import numpy as np
 import polars as pl
 
 from dispatch_core.arrays import Ints
 from dispatch_core.market import Market
+from dispatch_core.reading.cleaning.cleaning import Part
 from dispatch_core.reading.columns import cells
 from dispatch_core.reading.columns.fields import (
     COORDINATES,
@@ -38,18 +37,9 @@ _FIELDS_AT_FAULT = {
 _MAX_SHOWN = 40
 
 
-class Remarks(NamedTuple):
-    notes: list[str]
-    is_record: bool
-    stated_offset_s: float | None
-    """The offset from UTC of the file's first time, if it states one."""
-    examples: dict[Fault, str]
-    """For each kind of unreadable row near the top of the file, the cells of one."""
-
-
 def read_rows(
     sheet: Sheet, layout: Layout, market: Market, zones: ZoneMap | None, order: str | None, into: RowsBuilder
-) -> Remarks:
+) -> Part:
     """Add every row of a file, with those marked whose cells cannot be read. `order` is that of its dates."""
     clocks = Clocks(sheet, layout, order, market.require_timezone() if market.timezone else None)
     positions, sample = layout.positions, clocks.sample
@@ -92,13 +82,16 @@ def read_rows(
         notes += mark_unserved(
             into.finish()[start:], pl.concat(statuses), outcome, title, market.ride_statuses
         )
-    if into.count > start and outcome != "served":
+    is_record = outcome == "served"
+    if into.count > start and not is_record:
         notes += clocks.doubts(into.finish()[start:].sample().requested_at)
     if sheet.cut_off:
         into.add(Rows.of(np.full(1, np.nan), fault=np.full(1, Fault.CUT_OFF_ROW, np.uint8)))
         notes.append("The file stops in the middle of a row. If it was cut off, download or copy it again.")
-    top = rows_of(sample, [], needs_duration=outcome != "served")
-    return Remarks(notes, outcome == "served", clocks.first_offset_s(), _examples(sheet, layout, top))
+    top = rows_of(sample, [], needs_duration=not is_record)
+    says_centroids = any("centroid" in sheet.header[at].lower() for at in positions.values())
+    own, examples = slice(start, into.count), _examples(sheet, layout, top)
+    return Part(sheet.name, own, says_centroids, is_record, examples, notes, clocks.first_offset_s())
 
 
 def _blamed(rows: Rows, needs_duration: bool) -> Rows:

@@ -49,23 +49,17 @@ def read_trips(
     builder = RowsBuilder(sum(sheet.known_rows for sheet, _ in files))
     parts: list[Part] = []
     remarks = defaultdict(list)
-    offsets_s = []
     for (sheet, layout), order in zip(files, date_orders(files, market.date_order), strict=True):
         progress(f"Reading {sheet.name}")
-        start = builder.count
-        read = read_rows(sheet, layout, market, zones, order.order, builder)
-        says_centroids = any("centroid" in sheet.header[at].lower() for at in layout.positions.values())
-        own = slice(start, builder.count)
-        parts.append(Part(sheet.name, own, says_centroids, read.is_record, read.examples))
-        offsets_s.append(read.stated_offset_s)
-        emptiness = "It has no rows." if builder.count == start else None
-        for remark in filter(None, [sheet.advice, *layout.notes, order.note, *read.notes, emptiness]):
+        parts.append(part := read_rows(sheet, layout, market, zones, order.order, builder))
+        emptiness = "It has no rows." if part.rows.start == part.rows.stop else None
+        for remark in filter(None, [sheet.advice, *layout.notes, order.note, *part.notes, emptiness]):
             remarks[remark].append(sheet.name)
     if not builder.count:
         raise LogError(f"{parts[0].name} is empty: it has a header but no rows.")
 
     progress("Cleaning")
-    log = clean(builder.finish(), parts, market, zones, local or _as_written(offsets_s[0]))
+    log = clean(builder.finish(), parts, market, zones, local or _as_written(parts[0].stated_offset_s))
     notes = [*skipped, *(f"{_listed(names)}: {remark}" for remark, names in remarks.items())]
     notes += [*(zones.notes if zones else ()), *log.notes]
     columns = {

@@ -52,7 +52,10 @@ class Part(NamedTuple):
     is_record: bool
     """Whether these are a service's own requests, which are demand whatever became of them."""
     examples: dict[Fault, str]
-    """Cells to quote, if most of its rows cannot be read."""
+    """For each kind of unreadable row near its top, the cells of one, to quote if most cannot be read."""
+    notes: list[str]
+    stated_offset_s: float | None
+    """The offset from UTC of its first time, if it states one."""
 
 
 def clean(

@@ -3,8 +3,6 @@
 The order depends on the trips alone, never on the order of the rows or files that they came in.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import polars as pl
 
@@ -16,13 +14,6 @@ _STEPS_PER_DEGREE = 4093
 """A prime, so that no coordinate in decimals lies on a step, where its last digit would matter."""
 
 
-class Order(NamedTuple):
-    rows: Ints
-    """The clean rows' positions, by arrival."""
-    draws: Ints
-    """For each row of the log, 64 random bits that follow from its trip."""
-
-
 def mixed(values: Ints) -> Ints:
     """Well-stirred bits for each value (the finaliser of SplitMix64)."""
     bits = values.view(np.uint64)
@@ -31,8 +22,10 @@ def mixed(values: Ints) -> Ints:
     return np.asarray(bits ^ (bits >> 31))
 
 
-def in_order(rows: Rows) -> Order:
+def in_order(rows: Rows) -> tuple[Ints, Ints]:
     """Sort the clean rows, and mark all but one of each set of duplicates.
+
+    Gives the clean rows' positions by arrival, and for each row 64 random bits that follow from its trip.
 
     Sorting numbers is several times quicker than sorting rows by them. So each row becomes one number: its
     second, then its place within that second, then its position. Only rows that tie in the first two are
@@ -52,7 +45,7 @@ def in_order(rows: Rows) -> Order:
         order[tied] = _untie(rows, order[tied], keys[tied] >> position_bits, draws)
         if len(repeats := tied[rows.fault[order[tied]] != 0]):
             order = np.delete(order, repeats)
-    return Order(order, draws)
+    return order, draws
 
 
 def _keys(rows: Rows) -> tuple[Ints, Ints, int]:
