@@ -43,7 +43,7 @@ EFFECT_MASKS = np.array(
 """Coarse to fine. A route's key, with the bits of a mask set, is the key of one of its effects."""
 
 _FASTEST_REACH = 1.5
-"""Reach goes no farther than so many times what the city's usual pace gives, which bounds a claim's work."""
+"""Reach goes no farther than so many times what the city's usual pace gives, which bounds a search."""
 
 
 def route_keys(start: ArrayLike, end: ArrayLike) -> Ints:

@@ -63,7 +63,7 @@ spec:
             preStop:
               exec: {command: [sleep, "5"]}
           resources:
-            # Once riders wait, the matcher holds a solver, and takes about 270 MB.
+            # The supervisor, the worker and the matcher share most of their memory.
             requests: {cpu: "1", memory: 512Mi}
             # Above the one core, so that neither a round nor loading a plan gets riders' requests throttled.
             limits: {cpu: "2", memory: 1Gi}

@@ -58,7 +58,7 @@ groups:
           summary: The 99th percentile of /match is over 100 ms.
           runbook: docs/monitoring.md#redispatchmatchesslow
 
-      # The two minutes outlast a new matcher's compiling.
+      # The two minutes outlast a restart of the service, which may have to compile.
       - alert: RedispatchMatcherBehind
         expr: max by (market) (redispatch_matcher_lag_seconds) > 5
         for: 2m

@@ -1,1 +1,1 @@
-"""The ask, the claim, and the fleet that answers it."""
+"""The ask, the life cycle, and drivers and trips as values."""
