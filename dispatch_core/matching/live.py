@@ -46,14 +46,14 @@ class LiveBoard:
     def __init__(self, dispatcher: Dispatcher, early_s: float = 0.0) -> None:
         self.market, self.early_s = dispatcher.market, early_s
         self.seekers: dict[str, Trip] = {}
-        self._cells = CellNumbers()
+        self.cells = CellNumbers()
         self._numbers: dict[str, int] = {}
         self._ids: list[str] = []
         self._by_id: list[int] = []
         self._ranked = True
         self._spare: list[int] = []
         self._moves: dict[int, tuple[int, int, float, float]] = {}
-        self._board = empty_board(AskColumns(self._cells).table, 16, 16, 16, self.market.round_s)
+        self._board = empty_board(AskColumns(self.cells).table, 16, 16, 16, self.market.round_s)
         self.follow(dispatcher)
 
     def follow(self, dispatcher: Dispatcher) -> None:
@@ -93,7 +93,7 @@ class LiveBoard:
             self._board.attributes[number] = 0
             self._board.attributes[number, : len(driver.attributes)] = _words(driver.attributes)
         lat, lon = driver.end if stops else driver.point
-        self._moves[number] = number, self._cells[cell_of(lat, lon)], lat, lon
+        self._moves[number] = number, self.cells[cell_of(lat, lon)], lat, lon
 
     def forget_driver(self, driver_id: str) -> None:
         if driver_id in self._numbers:
@@ -157,7 +157,7 @@ class LiveBoard:
             self._board = self._board._replace(**longer)
 
     def _clear_rides(self) -> None:
-        self._asks, self._rides, self._lists = AskColumns(self._cells), Column(RIDE), Column(np.int64)
+        self._asks, self._rides, self._lists = AskColumns(self.cells), Column(RIDE), Column(np.int64)
         self._listed: dict[str, int] = {}
         self._unlisted, self._rows = self.seekers.copy(), 0
 
@@ -201,7 +201,7 @@ class LiveBoard:
         )
 
     def _current(self) -> Board:
-        self._make_room(len(self._cells) + 1, "cells", "nearby")
+        self._make_room(len(self.cells) + 1, "cells", "nearby")
         self._make_room(self._rides.size, "answers")
         cars, attributes, spots, cells, _, _, _, setting, *scratch = self._board
         if not self._ranked:

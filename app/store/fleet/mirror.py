@@ -20,6 +20,9 @@ from dispatch_core.policies.dispatcher import Dispatcher
 
 _EARLY_S = 0.25
 """Live, a wait ends this much ahead of its time, so that the answer is out by then."""
+_MOST_CELLS = 500_000
+"""The board numbers every cell in reach of any pickup. Requests from all over the globe must not fill
+memory."""
 
 
 class Reading(NamedTuple):
@@ -64,6 +67,8 @@ class Mirror:
         self, at: float | None, aside: bool, drivers: Collection[str], trips: Collection[str]
     ) -> tuple[float, dict[str, StoredTrip | None], list[str]]:
         """Catch up with Redis. Returns its time, some trips, and the drivers who are due to be seen to."""
+        if len(self.board.cells) > _MOST_CELLS + len(self.drivers):
+            self._epoch = b"none"
         while True:
             cursors = {"epoch": self._epoch, "after": self._after, "gone_after": self._gone_after}
             wanted = {"drivers": list(drivers), "trips": list(trips)}
