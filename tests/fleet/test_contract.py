@@ -10,6 +10,7 @@ from dispatch_core.market import Market
 from dispatch_core.plan_format import load_plan
 from tests.fleet.model.play import Play
 from tests.support import topologies
+from tests.support.fleet import REPLAY, Caller
 from tests.support.processes import ROOT
 from tests.support.redis_server import RedisServer
 
@@ -50,6 +51,17 @@ async def test_random_calls_and_the_matcher_keep_every_promise(connect, own_serv
     play = Play(link, market, f"{name} {seed}", drivers=[8, 12, 5][turn % 3], lagging=turn % 2 == 1)
     seen = await play.run(400)
     assert seen["trip.completed", None]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("name", ["everything", "timed"])
+async def test_calls_that_collide_on_three_processes_leave_the_state_whole(connect, own_server, name, seed):
+    own_server.client.flushall()
+    link, market = connect(own_server.url), Market(**BRIEF | MARKETS[name])
+    await PlanStore(link).publish(PLAN)
+    others = [Caller(connect(own_server.url), market, REPLAY, aside=True) for _ in range(2)]
+    totals = await Play(link, market, f"{name} {seed}", drivers=8, lagging=True).collide(others, 60)
+    assert totals.completed
 
 
 async def test_markets_on_every_node_of_a_cluster_keep_the_contract(connect, tmp_path):

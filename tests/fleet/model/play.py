@@ -10,7 +10,7 @@ from app.matcher.loop import Matcher, commit_round
 from app.service_settings import ServiceSettings
 from app.settings import Settings
 from app.store.fleet.erasure import erase
-from app.store.fleet.fleet import Fleet
+from app.store.fleet.fleet import Fleet, all_of
 from app.store.record import recorded_trips
 from dispatch_core.calls import drivers, seeking, trips
 from dispatch_core.fleet.ask import NOWHERE, Request
@@ -45,14 +45,43 @@ class Play:
         self.names = [f"{self.rng.choice(['d', 'é', '{x}:'])}{number}" for number in range(drivers)]
         self.requests, self.old_news, self.last_event = {}, [], None
 
-    async def run(self, steps):
-        """Returns how often each event, and each answer to each call, was seen."""
+    async def begin(self):
         await self.fleet.follow_plan()
         self.rules = Rules(self.fleet.dispatcher, self.ledger)
         await self.fleet.now(MONDAY_NOON)
         self.state, _ = await read_state(self.link, self.fleet, None)
         for name in self.names:
             await self.call("report", [Position(name, *self.point())], self.profile() | {"available": True})
+
+    async def collide(self, others, bursts):
+        """Several processes call at once, while time passes and the matcher works. The state stays whole."""
+        await self.begin()
+        fleets, market, rng = [self.fleet, *others], self.market, self.rng
+        for fleet in others:
+            await fleet.follow_plan()
+
+        async def soon(call):
+            for _ in range(rng.randrange(12)):
+                await asyncio.sleep(0)
+            await _answer(call())
+
+        for _ in range(bursts):
+            before, until = self.state, self.state.now + rng.choices([0, 3, 20, 200], [5, 5, 3, 1])[0]
+            calls = [partial(self.send, *self.random_call(), fleet=rng.choice(fleets)) for _ in range(12)]
+            await all_of([*map(soon, [*calls, partial(rng.choice(fleets).now, until), self.matcher.step])])
+            self.state, events = await read_state(self.link, self.fleet, self.last_event)
+            self.last_event = next(reversed(events), self.last_event)
+            promises.check_holdings(self.state, market)
+            check_indexes(self.state, market, raced=True)
+            check_changes(before, self.state, market)
+            await (fleet := rng.choice([*fleets, self.matcher.fleet])).now(None)
+            check_mirror(fleet.mirror, self.state, market)
+            check_board(fleet.mirror.board, self.state, CORNER)
+        return self.state.overview.totals
+
+    async def run(self, steps):
+        """Returns how often each event, and each answer to each call, was seen."""
+        await self.begin()
         for _ in range(steps):
             await self.wait(self.rng.choices([0, 0.25, 3, 20, 200, 1500], [62, 5, 25, 6, 1.2, 0.3])[0])
             await self.call(*self.random_call())
@@ -178,8 +207,8 @@ class Play:
             ]
             assert not found
 
-    async def send(self, name, subject, *more, quote=False):
-        fleet = self.fleet
+    async def send(self, name, subject, *more, quote=False, fleet=None):
+        fleet = fleet or self.fleet
         match name:
             case "report" if more[0]:
                 _, fault = await fleet.report(subject[0], None, *more)

@@ -92,18 +92,22 @@ async def read_state(link, fleet, last_event):
     return State(overview.now, drivers, trips, overview, keys), events
 
 
-def check_indexes(state, market):
-    """Every key but the records holds what follows from the records, and there is no other key."""
+def check_indexes(state, market, *, raced=False):
+    """Every key but the records holds what follows from the records, and there is no other key.
+
+    A timer may be early where a report did not move it: for an unavailable driver, or if a commit has `raced`
+    the report. It is set again when it runs out.
+    """
     drivers, trips, seekers = state.drivers, state.trips, _seekers(state, market)
     timed = {"timers": {}, "silence": {}, "agenda": {}, "ended": {}}
     members = {"changed": set(drivers), "moved": set(drivers), "seekers": set(seekers), "watched": set()}
     for name, driver in drivers.items():
         if at := _timer_at(driver, market):
-            # An unavailable driver's reports do not move their timer. It is set again when it runs out.
-            stored_at = float(state.keys["timers"][name])
-            timed["timers"][name] = at if driver.available or driver.stops else min(at, stored_at)
+            early = driver.state == "offline" and (raced or not driver.available)
+            timed["timers"][name] = min(at, float(state.keys["timers"][name])) if early else at
         if driver.state == "free" and market.release == "reported":
-            timed["silence"][name] = driver.heard_at + market.silent_after_s
+            at = driver.heard_at + market.silent_after_s
+            timed["silence"][name] = min(at, float(state.keys["silence"][name])) if raced else at
         watched = {"offline": driver.available, "free": driver.goal, "busy": driver.next_request_id}
         if watched[driver.state]:
             members["watched"].add(name)
