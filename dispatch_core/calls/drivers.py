@@ -94,6 +94,8 @@ def catch_up(tx: Transaction, driver_id: str) -> None:
         if driver.state == "offline":
             tx.save_driver(driver)
             driver = None
+        elif lost := [stop.request_id for stop in driver.stops if not tx.find_trip(stop.request_id)]:
+            stops.let_go(tx, driver, lost[-1], at)  # Redis has evicted it.
         elif driver.request_id:
             _outlast(tx, driver, driver.request_id, at)
         else:

@@ -166,6 +166,16 @@ async def test_timed_release_frees_a_driver_who_reports_nothing(fleet_with, mode
     assert (await fleet.driver("a", None)).request_id == "much later"
 
 
+@pytest.mark.parametrize("release", ["reported", "timed"])
+async def test_a_trip_that_redis_has_evicted_holds_up_nobody_once_it_is_due_to_end(fleet_with, release):
+    fleet = await fleet_with("ab", release=release)
+    await match(fleet, "evicted", T)
+    await fleet.link.call("DEL", fleet.link.prefix + b"trip:evicted")
+    await fleet.report(Position("b", *PICKUP), FREE_AT + HOUR)
+    assert await match(fleet, "r", None) == "b"
+    assert (await fleet.driver("a", None)).stops == ()
+
+
 async def test_a_move_ends_on_arrival_or_five_minutes_after_it_should_have(fleet_with):
     fleet = await fleet_with("ab", silent_after_s=HOUR)
     for name in "ab":
