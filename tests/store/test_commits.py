@@ -1,12 +1,16 @@
 """Two processes on one market. One of them gets in between the other's reading and its commit."""
 
+import asyncio
+
 import pytest
 
 from app.store.errors import StoreError, StoreSetupError
+from app.store.fleet import transactions
 from app.store.plans import PlanStore
+from dispatch_core.calls.drivers import catch_up
 from dispatch_core.fleet.ask import Request
 from dispatch_core.fleet.driver import Position
-from dispatch_core.fleet.refusals import ConflictError
+from dispatch_core.fleet.refusals import ConflictError, no_trip
 from dispatch_core.fleet.trip import Needs
 from dispatch_core.market import Market
 from dispatch_core.plan_format import load_plan
@@ -100,6 +104,20 @@ async def test_a_car_whose_commit_never_reached_redis_is_on_offer_again(fleets):
     with pytest.raises(StoreError):
         await slow.match(ride("lost"), T)
     assert (await slow.match(ride("r"), T)).trip.driver_id == "near"
+
+
+async def test_a_timer_that_fails_fails_its_batch_and_leaves_the_mirror_as_redis_has_it(fleets, monkeypatch):
+    slow, _ = fleets
+
+    def fail_for_the_second(tx, driver_id):
+        if driver_id == "near":
+            raise no_trip("lost")
+        catch_up(tx, driver_id)
+
+    monkeypatch.setattr(transactions, "catch_up", fail_for_the_second)
+    with pytest.raises(RuntimeError, match="timer of driver 'near'"):
+        await asyncio.wait_for(slow.now(T + 300), 20)
+    assert [driver.state for driver in slow.mirror.drivers.values()] == ["free", "free"]
 
 
 async def test_every_script_refuses_a_later_format_on_a_connection_that_was_already_open(connect, tmp_path):

@@ -77,10 +77,12 @@ class Transactions:
         """Answer as many of some calls as one read and one commit allow."""
         now, calls, stored = await self._read(batch)
         trips = {name: each.trip if each else None for name, each in stored.items()}
-        attempts = [self._work_out(call, now, stored, trips) for call in calls]
-        writing = [number for number, each in enumerate(attempts) if each.writes]
-        answered = writing[0] if writing else len(attempts)
+        attempts: list[_Attempt] = []
+        answered = 0
         try:
+            attempts += (self._work_out(call, now, stored, trips) for call in calls)
+            writing = [number for number, each in enumerate(attempts) if each.writes]
+            answered = writing[0] if writing else len(attempts)
             if writing:
                 count = await self._scripts.run("commit", transactions=[attempts[n].writes for n in writing])
                 answered = writing[count] if count < len(writing) else len(attempts)
@@ -130,8 +132,8 @@ class Transactions:
         except Exception as error:
             for name in tx.drivers:
                 mirror.show_driver(name, mirror.stored.get(name))
-            if call.reply is None:
-                raise
+            if call.reply is None:  # It fails the whole batch, and must not pass for a caller's fault.
+                raise RuntimeError(f"The timer of driver {call.driver!r} failed: {error!r}") from error
             return _Attempt(call, error, None, {}, {})
         if not (tx.drivers or tx.trips or tx.unrecorded):
             return _Attempt(call, result, None, {}, {})
