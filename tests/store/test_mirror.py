@@ -45,7 +45,7 @@ async def test_a_mirror_reads_every_page_of_what_it_has_missed(fleet):
     writer, behind, new = fleet(), fleet(), fleet()
     await writer.report_all(cars("a", 20), T)
     await behind.now(None)
-    # Some changes are larger than a page, and a driver's record and position lie pages apart, in either order.
+    # Some changes are larger than a page, and a record and its position lie pages apart, either way round.
     await writer.report_all(cars("b", 30), T)
     for number in range(25):
         await writer.describe(f"b{number}", T, seats=6)

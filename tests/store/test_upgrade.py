@@ -11,11 +11,11 @@ from dispatch_core.market import Market
 from tests.fleet.model.promises import check_holdings
 from tests.fleet.model.stored import check_indexes, check_mirror, read_state
 from tests.support.fleet import REPLAY, Caller
-from tests.support.old_states import V2_SETTINGS, load_fixture
+from tests.support.old_states import SETTINGS, load_fixture
 from tests.support.redis_server import RedisServer
 
 PREFIX = "redispatch:{default}:"
-MARKETS = {1: Market(), 2: Market(**V2_SETTINGS)}
+MARKETS = {1: Market(), 2: Market(**SETTINGS)}
 MORE_DRIVERS = 450
 
 

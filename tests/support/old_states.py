@@ -5,14 +5,14 @@ import json
 from tests.support.processes import ROOT
 from tests.support.redis_state import load_state
 
-V2_SETTINGS = {
+SETTINGS = {
     "offer_timeout_s": 60,
     "overdue_after_s": 1800,
     "timezone": "UTC",
     "trial_policies": "nearest,greedy",
 }
 WRITTEN_AT = 3000
-"""When the state of version 2 was written, in seconds after the street's start."""
+"""When the states of versions 2 and 3 were written, in seconds after the street's start."""
 
 
 def load_fixture(client, version):

@@ -1,22 +1,23 @@
-"""A state of version 2 is served from where it stood. tests/fixtures/v2/write_state.py tells its story."""
+"""States of versions 2 and 3 are served from where they stood. Each write_state.py tells its story."""
 
 import pytest
 
-from tests.support.old_states import V2_SETTINGS, WRITTEN_AT, load_fixture
+from tests.support.old_states import SETTINGS, WRITTEN_AT, load_fixture
 from tests.support.redis_server import RedisServer
 from tests.support.service import Service
-from tests.support.street import Street, T, block, picked
+from tests.support.street import Street, T, block, clock, picked
 
 
 @pytest.fixture
-def street(tmp_path):
+def street(tmp_path, version):
     with RedisServer(tmp_path) as redis:
-        load_fixture(redis.client, 2)
-        with Service(tmp_path, "--replay", redis_url=redis.url, **V2_SETTINGS) as service:
+        load_fixture(redis.client, version)
+        with Service(tmp_path, "--replay", redis_url=redis.url, **SETTINGS) as service:
             yield Street(service.client).at(WRITTEN_AT)
 
 
-def test_a_state_of_version_2_is_whole_and_its_rides_go_on(street):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_state_is_whole_and_its_rides_go_on(street, version):
     trips = {
         "expired": ("expired", None, "lost"),
         "overdue": ("assigned", "on_board", "forgetful"),
@@ -36,7 +37,8 @@ def test_a_state_of_version_2_is_whole_and_its_rides_go_on(street):
     assert street.trip("rerouted", "dropoff", "fare") == (block(1105), 9)
     assert street.driver("van", "seats", "attributes") == (7, ["ramp"])
     assert street.story("completed") == ["offered", "assigned", "arrived", "picked_up", "completed"]
-    assert picked(street.call("GET", "/fleet")["totals"], "requests", "fares") == (19, 20)
+    requests = {2: 19, 3: 21}[version]
+    assert picked(street.call("GET", "/fleet")["totals"], "requests", "fares") == (requests, 20)
     assert street.call("GET", "/decisions")["decisions"][0]["request_id"] == "booked"
 
     assert street.match("rerouted", 1101, 1111)["driver_id"] == "of-rerouted", "a repeat is still known"
@@ -60,3 +62,20 @@ def test_a_state_of_version_2_is_whole_and_its_rides_go_on(street):
         "unmatched",
         "van",
     )
+
+
+@pytest.mark.parametrize("version", [3])
+def test_a_state_keeps_its_via_stops_and_the_ends_of_its_shifts(street):
+    via, dropoff = street.driver("patient", "stops")
+    assert [picked(stop, "kind", "lat", "lon") for stop in (via, dropoff)] == [
+        ("via", *block(1620).values()),
+        ("dropoff", *block(1611).values()),
+    ]
+    street.step("errands", "via", index=1)
+    assert street.driver("patient", "stops") == [dropoff | {"eta_s": dropoff["eta_s"] - via["eta_s"]}]
+
+    assert street.driver("tired", "shift_ends_at", "home") == (clock(WRITTEN_AT + 600), block(1690))
+    # Ten minutes are 27 blocks at the most, and this ride and the way home are 30.
+    assert street.match("too-far", 1700, 1710, path="/quote")["pickup_eta_s"] is None
+    street.describe("tired", shift_ends_at=None)
+    assert street.match("too-far", 1700, 1710)["driver_id"] == "tired"
