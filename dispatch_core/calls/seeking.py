@@ -36,6 +36,7 @@ def match(
     if known and (known.has_places or known.erased):
         refusals.require_same(request, needs, known)
         return Outcome(known, False)
+    needs = NO_NEEDS if needs == NO_NEEDS else needs  # Only the default itself is left out of the record.
     trip, ahead_s = Trip(request, "seeking", needs=needs), (needs.pickup_at or tx.now) - tx.now
     if ahead_s > BOOKABLE_S:
         raise RefusalError("pickup_at", "may be 30 days ahead at most")
@@ -190,7 +191,8 @@ def settle(tx: Transaction, trip: Trip, answer: Answer) -> None:
 def time_job(tx: Transaction, trip: Trip, ask: Ask, dock: tuple[float, float] | None) -> float:
     """Set how long a trip keeps its car from the pickup on. Returns the kilometres back to the dock."""
     end = trip.request.route[-1]
-    trip.return_s = tx.board.dispatcher.empty_s(end, dock, tx.now) if dock else 0
+    if dock:
+        trip.return_s = tx.board.dispatcher.empty_s(end, dock, tx.now)
     trip.job_s = math.floor(ask.trip_s) + trip.return_s
     return snapped_km(end, dock) if dock else 0.0
 

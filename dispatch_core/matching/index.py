@@ -98,28 +98,32 @@ def best_cars(
     """After `survey`, fill `best` with the cheapest cars that may go and are not taken. Returns how many."""
     table, ask, decision = board.table, board.table.asks[ride.row], board.setting[0].decision
     count, limit, left_s = 0, rule.budget(ride, ask, weight), rule.time_left_s(ride, ask, now)
+    per_s = rule.cost_to_go_per_s(ask, weight)
     for busy in range(1 + busy_too):
         for place in board.nearby[:found]:
             cell = board.cells[table.cells[place]]
             if not cell.count[busy]:
                 continue
             fixed, per_km = rule.rates(board, ride, place, busy > 0, weight)
-            reach_km = left_s / rule.drive_s(table, ask, place, 1.0)
-            most_km = min(reach_km, (limit - fixed) / per_km) + 1e-6
-            number = cell.head[busy] if fixed < math.inf and max(gap_km(cell, ask), 0) <= most_km else NOBODY
+            s_per_km, km = rule.drive_s(table, ask, place, 1.0), max(gap_km(cell, ask), 0)
+            may_win = (fixed < math.inf) & (fixed + per_km * km <= limit) & (s_per_km * km <= left_s)
+            number = cell.head[busy] if may_win else NOBODY
             while number != NOBODY:
+                # Both figures err on the short side, so no car that could win is passed by.
                 spot = board.spots[number]
-                near = (spot.x - ask.x) ** 2 + (spot.y - ask.y) ** 2 + (
-                    spot.z - ask.z
-                ) ** 2 <= 1e6 * most_km**2
-                soon = near and not (busy and board.cars[number].free_at > now + left_s + 1)
-                if soon and board.taken[number] != decision:
+                km = (
+                    math.sqrt((spot.x - ask.x) ** 2 + (spot.y - ask.y) ** 2 + (spot.z - ask.z) ** 2) / 1000
+                    - 1e-6
+                )
+                to_go_s = max(board.cars[number].free_at - now - 0.5, 0.0) if busy else 0.0
+                may_win = (fixed + per_km * km + per_s * to_go_s <= limit) & (
+                    to_go_s + s_per_km * km <= left_s
+                )
+                if may_win and board.taken[number] != decision:
                     cost = rule.judge(board, ride, number, place, weight, now)
                     if cost < math.inf:
                         count = _insert(best, count, cost, place, number, spot.rank)
-                        if count == len(best):
-                            limit = min(limit, best[count - 1].cost)
-                            most_km = min(reach_km, (limit - fixed) / per_km) + 1e-6
+                        limit = min(limit, best[count - 1].cost) if count == len(best) else limit
                 number = spot.next
     return count
 

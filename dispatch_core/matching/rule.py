@@ -264,13 +264,19 @@ def rates(board: Board, ride: Any, place: int, busy: bool, weight: float) -> tup
 
 
 @inline
+def cost_to_go_per_s(ask: Any, weight: float) -> float:
+    """What each second costs that a car has still to go with its present rider."""
+    return float(ask.to_go_weight * (ask.cost_per_km + weight * ask.value_per_km) / ask.pickup_s_per_km)
+
+
+@inline
 def judge(board: Board, ride: Any, number: int, place: int, weight: float, now: float) -> float:
     """What a car in one cell of a ride's area takes off the ride's score. Infinite if it is not to go."""
     car, ask = board.cars[number], board.table.asks[ride.row]
     km, to_go_s = pickup_km(board.spots[number], ask), time_to_go_s(car, now)
     fixed, per_km = rates(board, ride, place, car.stops > 0, weight)
     fixed += per_km * _HOMEWARD_KM * board.setting[0].any_home
-    per_s = ask.to_go_weight * (ask.cost_per_km + weight * ask.value_per_km) / ask.pickup_s_per_km
+    per_s = cost_to_go_per_s(ask, weight)
     cost, there_in_s = fixed + per_km * km + per_s * to_go_s, to_go_s + drive_s(board.table, ask, place, km)
     if cost >= budget(ride, ask, weight) or check_pair(board, ride, number, there_in_s, now):
         return math.inf

@@ -48,6 +48,7 @@ class Scripts:
         self.link, self.market, self.settings = link, market, settings
         constants = _CONSTANTS | {
             "REPLAY": settings.replay,
+            "TIMED": market.release == "timed",
             "ROUND_S": market.round_s,
             "SILENT_AFTER_S": market.silent_after_s,
             "RECORD_KEPT_S": (market.history_days + 2) * DAY_S,

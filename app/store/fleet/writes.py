@@ -59,8 +59,14 @@ def write_driver(
         driver.version += 1
         commands.append(("HSET", "cars", name, record := encode_driver(driver)))
         marks.append(("changed", name))
-    for index, at in (("timers", timer_at(driver, tx.market)), ("silence", silent_at(driver, tx.market))):
-        commands.append(("ZREM", index, name) if at == math.inf else ("ZADD", index, repr(at), name))
+    at = timer_at(driver, tx.market)
+    commands.append(("ZREM", "timers", name) if at == math.inf else ("ZADD", "timers", repr(at), name))
+    if (
+        driver.state == "free"
+    ):  # Under timed release too, so that a report starts the timer if that is changed.
+        commands.append(("ZADD", "silence", repr(silent_at(driver, tx.market)), name))
+    elif was.driver.state == "free":
+        commands.append(("ZREM", "silence", name))
     if (watched := is_watched(driver)) != is_watched(was.driver) or not was.driver.version:
         commands.append(("SADD" if watched else "SREM", "watched", name))
     return StoredDriver(driver, record, fix)

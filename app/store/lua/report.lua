@@ -67,5 +67,5 @@ if change then
   redis.call('HSET', prefix .. 'fixes', unpack(fixes))
   redis.call('ZADD', prefix .. 'moved', unpack(moved))
 end
-if silent_at then redis.call('ZADD', prefix .. 'silence', 'XX', unpack(silence)) end
+if silent_at and not TIMED then redis.call('ZADD', prefix .. 'silence', 'XX', unpack(silence)) end
 return done(results)

@@ -105,8 +105,8 @@ def check_indexes(state, market, *, raced=False):
         if at := _timer_at(driver, market):
             early = driver.state == "offline" and (raced or not driver.available)
             timed["timers"][name] = min(at, float(state.keys["timers"][name])) if early else at
-        if driver.state == "free" and market.release == "reported":
-            at = driver.heard_at + market.silent_after_s
+        if driver.state == "free":
+            at = driver.heard_at + market.silent_after_s if market.release == "reported" else math.inf
             timed["silence"][name] = min(at, float(state.keys["silence"][name])) if raced else at
         watched = {"offline": driver.available, "free": driver.goal, "busy": driver.next_request_id}
         if watched[driver.state]:
