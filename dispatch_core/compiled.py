@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_LEAN: dict[str, bool | str] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+_PART = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def compiled(function: Function) -> Function:
@@ -23,7 +23,7 @@ def lean(function: Function) -> Function:
 
     In the simulator's loops the counting would take longer than the work.
     """
-    return _compile(function, **_LEAN)
+    return _compile(function, _nrt=False, error_model="numpy")
 
 
 def inline(function: Function) -> Function:
@@ -31,12 +31,12 @@ def inline(function: Function) -> Function:
 
     Called from Python, it is plain Python.
     """
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_LEAN)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_PART)(function))
 
 
 def allocating(function: Function) -> Function:
     """As `inline`, for a part that makes arrays."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, _nrt=True, error_model="numpy")(function))
+    return cast(Function, register_jitable(_nrt=True, **_PART)(function))
 
 
 def drop_stale(package: Path) -> None:

@@ -55,7 +55,7 @@ def empty_board(table: AskTable, cars: int, cells: int, rides: int, round_s: int
 
 
 @lean
-def decide(board: Board, start: int, end: int, in_round: bool, now: float) -> None:
+def decide(board: Board, start: int, end: int, in_round: bool | np.bool_, now: float) -> None:
     """Answer the ride at `start` alone, or those from `start` to `end` that are seeking, in one round.
 
     The answers are left in `board.answers`. No car or ride is changed.

@@ -4,6 +4,8 @@ Within one second, cars arrive and report first. Then come the round, each rider
 those who give up, and last the new requests.
 """
 
+import numpy as np
+
 from dispatch_core.arrays import Ints
 from dispatch_core.compiled import inline, lean
 from dispatch_core.fleet.ask import Verdict
@@ -19,6 +21,8 @@ MOST_OFFERS = 24
 """A rider gives up when so many offers have failed."""
 RAMP = 1
 """The number of the one attribute that riders may need. It heads the board's lists."""
+_IN_ROUND, _ALONE = np.True_, np.False_
+"""For a plain True or False, Numba would compile `decide` once more."""
 
 
 @lean
@@ -86,7 +90,7 @@ def _play_next_second(state: State, until: int) -> bool:
         if ticket.late_at < NEVER and board.cars[ticket.driver].free_at >= ticket.late_at:
             ticket.due = now
     for first in range(0, count if now == next_round else 0, step):
-        decide(board, first, first + step, True, float(now))
+        decide(board, first, first + step, _IN_ROUND, float(now))
         for at in range(first, first + step):
             if board.rides[at].seeking and board.answers[at].verdict < Verdict.WAITING.value:
                 state.outcomes[board.rides[at].row].verdict = board.answers[at].verdict
@@ -149,7 +153,7 @@ def _act_when_due(state: State, at: int, now: int) -> None:
 @inline
 def _decide_alone(state: State, at: int, now: int) -> None:
     ride, answer = state.board.rides[at], state.board.answers[at]
-    decide(state.board, at, at + 1, False, float(now))
+    decide(state.board, at, at + 1, _ALONE, float(now))
     if answer.verdict >= Verdict.WAITING.value:
         ride.seeking, ride.weight = now >= ride.sought_from, answer.weight
         state.tickets[ride.row].due = ride.answer_by if ride.seeking else -(-ride.sought_from // 1)

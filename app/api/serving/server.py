@@ -44,11 +44,11 @@ def run(settings: Settings, url: str, listener: socket.socket) -> None:
     dictConfig(logs.CONFIG)
     (host, port), workers = listener.getsockname()[:2], settings.service.workers
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-    logs.logger.info("listening", extra={"fields": {"url": address, "workers": workers}})
     exits = {"worker": SharedNumber(), "matcher": SharedNumber()}
     config = _preload(settings, url, exits)
     from app.matcher.process import run_matcher  # As in `_preload`.
 
+    logs.logger.info("listening", extra={"fields": {"url": address, "workers": workers}})
     gc.freeze()  # A collection in a child would otherwise copy the pages that it shares with this process.
 
     def matcher(heartbeat: Heartbeat) -> None:
@@ -85,6 +85,7 @@ def _preload(settings: Settings, url: str, exits: Mapping[str, SharedNumber]) ->
     from app.api.serving.connection import Connection
     from dispatch_core.matching.live import warm_up
 
+    logs.logger.info("loading", extra={"fields": {"detail": "A first start compiles for 10 to 20 seconds."}})
     warm_up()
     config = uvicorn.Config(
         create_app(settings, url, exits),
