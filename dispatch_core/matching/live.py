@@ -58,10 +58,14 @@ class LiveBoard:
 
     def follow(self, dispatcher: Dispatcher) -> None:
         """From now on, ask this dispatcher."""
-        self.dispatcher, self._ask = dispatcher, lru_cache(_SPENT_ASKS)(dispatcher.ask_for)
+        self.dispatcher, self._ask = dispatcher, lru_cache(4)(dispatcher.ask_for)
+        self._seekers_asks: dict[str, tuple[Trip, Ask]] = {}
         self._clear_rides()
 
     def ask(self, trip: Trip) -> Ask:
+        kept = self._seekers_asks.get(trip.request_id)
+        if kept and kept[0].request == trip.request and kept[0].needs == trip.needs:
+            return kept[1]
         return self._ask(trip.request, trip.needs.pickup_at)
 
     def note_driver(self, driver: Driver, *, only_moved: bool = False) -> None:
@@ -107,6 +111,7 @@ class LiveBoard:
             self.seekers[request_id] = self._unlisted[request_id] = trip
         elif self.seekers.pop(request_id, None):
             self._unlisted.pop(request_id, None)
+            self._seekers_asks.pop(request_id, None)
 
     def decide(self, trip: Trip, now: float, paired: str | None = None) -> Answer:
         """For one trip alone, noted or not. `paired` is a round's choice, which is to be confirmed."""
@@ -169,9 +174,10 @@ class LiveBoard:
         """Make the asks of the trips that have been noted, which a decision would otherwise have to."""
         if self._rows > _SPENT_ASKS + len(self.seekers):
             self._clear_rides()
-        while self._unlisted:
-            request_id = next(iter(self._unlisted))
-            self._listed[request_id] = self._add_ride(self._unlisted.pop(request_id), None)
+        unlisted, self._unlisted = self._unlisted, {}
+        for request_id, trip in unlisted.items():
+            self._seekers_asks[request_id] = trip, self.ask(trip)
+            self._listed[request_id] = self._add_ride(trip, None)
 
     def _add_ride(self, trip: Trip, paired: str | None) -> int:
         needs, asked_at, promised = trip.needs, trip.request.at, trip.promised

@@ -39,10 +39,9 @@ class Fleet:
     def __init__(self, link: Link, market: Market, settings: ServiceSettings, *, aside: bool = False) -> None:
         self.link, self.market, self.scripts = link, market, Scripts(link, market, settings)
         self.active_plan, self.mirror = ActivePlan(link), Mirror(self.scripts, Dispatcher(market, None))
-        self._transactions, self._waits = (
-            Transactions(self.scripts, self.mirror),
-            settings.replay and not aside,
-        )
+        # A durable commit waits as long for the disk whatever its size.
+        self._transactions = Transactions(self.scripts, self.mirror, in_step=not (aside or settings.durable))
+        self._waits = settings.replay and not aside
         self._loop = asyncio.get_running_loop()
         self._reports: dict[asyncio.Future[Any], Position] = {}
         self._sending: set[asyncio.Task[None]] = set()

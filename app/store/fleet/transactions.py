@@ -20,6 +20,9 @@ from dispatch_core.calls.transaction import Transaction
 from dispatch_core.fleet.trip import Trip
 
 _CALLS_A_COMMIT = 100  # Redis runs one script at a time, and other processes must get their turn.
+_CALLS_IN_STEP = 16
+"""A worker takes only part of its calls, so that it has others to parse and answer while Redis commits
+these."""
 
 
 class Call(NamedTuple):
@@ -43,8 +46,9 @@ class _Attempt(NamedTuple):
 
 
 class Transactions:
-    def __init__(self, scripts: Scripts, mirror: Mirror) -> None:
+    def __init__(self, scripts: Scripts, mirror: Mirror, *, in_step: bool) -> None:
         self._scripts, self._mirror = scripts, mirror
+        self._least = _CALLS_IN_STEP if in_step else _CALLS_A_COMMIT
         self._queue: deque[Call] = deque()
         self._running: asyncio.Task[None] | None = None
         self._doubted: list[str] = []
@@ -59,8 +63,8 @@ class Transactions:
         queue = self._queue
         try:
             while queue:
-                batch = [queue.popleft()]
-                while queue and len(batch) < _CALLS_A_COMMIT and queue[0][-2:] == batch[0][-2:]:
+                most, batch = min(max(len(queue) // 4, self._least), _CALLS_A_COMMIT), [queue.popleft()]
+                while queue and len(batch) < most and queue[0][-2:] == batch[0][-2:]:
                     batch.append(queue.popleft())
                 try:
                     await self._attempt(batch)

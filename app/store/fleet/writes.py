@@ -55,7 +55,7 @@ def write_driver(
     if driver.fix is not was.driver.fix:
         commands.append(("HSET", "fixes", name, fix := FIX.pack(*driver.fix)))
         marks.append(("moved", name))
-    if not record or encode_driver(driver) != record:
+    if not record or driver.stops != was.driver.stops or encode_driver(driver) != record:
         driver.version += 1
         commands.append(("HSET", "cars", name, record := encode_driver(driver)))
         marks.append(("changed", name))
