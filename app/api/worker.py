@@ -63,7 +63,7 @@ class Worker:
 
     async def refresh(self) -> None:
         """Pick up Redis's time, and a new plan."""
-        now = await self.fleet.now(None)
+        now = await self.fleet.get_ready()
         # Less than a second is as likely the reply's delay as a difference of clocks.
         self._skew_s = round(now - time.time())
         for version, plan in (await self.fleet.follow_plan()).items():

@@ -21,7 +21,7 @@ from dispatch_core.matching.live import Answer
 _POLL_S = 0.1
 """The agenda is looked at this often at least, since any worker may put something at its head."""
 _QUIET_S = 60
-_PAIRS_AT_ONCE = 50
+_PAIRS_AT_ONCE = 100
 """Between two such parts of a round, offers that have lapsed get their turn, and so do the workers."""
 
 
@@ -73,7 +73,7 @@ class Matcher:
         if not due.first_at or due.first_at > due.now:
             if due.first_at and not self._replay:  # Get ready for the work that is coming.
                 await self.fleet.follow_plan()
-                await self.fleet.look(lambda tx: tx.board.list_seekers(), None)
+                await self.fleet.get_ready()
             return min((due.first_at or math.inf) - due.now, _POLL_S)
 
         await self.fleet.follow_plan()

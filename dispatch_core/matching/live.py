@@ -69,35 +69,43 @@ class LiveBoard:
         return self._ask(trip.request, trip.needs.pickup_at)
 
     def note_driver(self, driver: Driver, *, only_moved: bool = False) -> None:
+        """`only_moved` is for a busy car that has reported: that changes when it is free, and not where."""
         number, stops, market = self._number(driver.driver_id), driver.stops, self.market
         chains = market.back_to_back if driver.back_to_back is None else driver.back_to_back
-        if only_moved and stops and not chains:
+        if only_moved and not chains:
             return
-        if stops or not only_moved:
-            timed, ends_at = market.release == "timed", driver.ends_at or 0.0
-            self._board.cars[number] = (
-                driver.state != "offline" and not driver.leaving,
-                driver.seats,
-                len(stops),
-                [stop.kind for stop in stops].count("pickup"),
-                bool(chains and stops and stops[-1].known and not driver.goal),
-                ends_at + driver.slip_s,
-                math.inf if timed else ends_at + market.overdue_notice_s,
-                math.inf if timed else driver.heard_at + market.silent_after_s,
-                driver.shift_ends_at or 0.0,
-                market.mode == "docked",
-                driver.home is not None,
-                *(to_xyz(*driver.home) if driver.home else (0.0, 0.0, 0.0)),
-            )
-            if driver.home and driver.shift_ends_at:
-                self._board.setting["any_home"] = True
-        if only_moved and stops:
+        timed, ends_at = market.release == "timed", driver.ends_at or 0.0
+        self._board.cars[number] = (
+            driver.state != "offline" and not driver.leaving,
+            driver.seats,
+            len(stops),
+            [stop.kind for stop in stops].count("pickup"),
+            bool(chains and stops and stops[-1].known and not driver.goal),
+            ends_at + driver.slip_s,
+            math.inf if timed else ends_at + market.overdue_notice_s,
+            math.inf if timed else driver.heard_at + market.silent_after_s,
+            driver.shift_ends_at or 0.0,
+            market.mode == "docked",
+            driver.home is not None,
+            *(to_xyz(*driver.home) if driver.home else (0.0, 0.0, 0.0)),
+        )
+        if driver.home and driver.shift_ends_at:
+            self._board.setting["any_home"] = True
+        if only_moved:
             return
-        if not only_moved and (driver.attributes or self._board.attributes.item(number, 0)):
+        if driver.attributes or self._board.attributes.item(number, 0):
             self._board.attributes[number] = 0
             self._board.attributes[number, : len(driver.attributes)] = _words(driver.attributes)
         lat, lon = driver.end if stops else driver.point
         self._moves[number] = number, self.cells[cell_of(lat, lon)], lat, lon
+
+    def note_move(self, driver: Driver, cell: int) -> None:
+        """As `note_driver`, for one of whom only the position has changed. It is in this cell."""
+        if driver.stops:
+            self.note_driver(driver, only_moved=True)
+        else:
+            number, fix = self._numbers[driver.driver_id], driver.fix
+            self._moves[number] = number, self.cells[cell], fix.lat, fix.lon
 
     def forget_driver(self, driver_id: str) -> None:
         if driver_id in self._numbers:

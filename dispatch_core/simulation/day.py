@@ -20,7 +20,7 @@ from dispatch_core.policies.dispatcher import Dispatcher
 from dispatch_core.policies.draws import first_draws
 from dispatch_core.simulation import dispatching, engine
 from dispatch_core.simulation.asks import DayAsks
-from dispatch_core.simulation.habits import report_s
+from dispatch_core.simulation.habits import Habits, report_s
 from dispatch_core.simulation.world import World, give_up_s
 from dispatch_core.trial.schedule import Schedule
 from dispatch_core.trips.table import Trips
@@ -147,6 +147,7 @@ class Day:
         fleet["row"], fleet["next_row"], fleet["expected_at"] = NOBODY, NOBODY, engine.NEVER
 
         rules = self._rules(freedoms, seed, cruise=cruise, shifts=min(drivers) < size)
+        may_be_late = freedoms.back_to_back or freedoms.max_wait_s or self.world.habits != Habits()
         last = (riders["ready_at"].max() + rules["give_up_s"][0]) // engine.QUARTER_S
         places = np.concatenate([self.places.view(np.uint8), self._starts[size, seed].view(np.uint8)])
         return engine.State(
@@ -154,7 +155,7 @@ class Day:
             drivers=fleet,
             agenda=engine.first_agenda(size, riders["at"][0]),
             places=places.view(engine.PLACE),
-            cells=_with_zones(tuple(self.cells), self.world.zones),
+            cells=_with_zones(tuple(self.cells) if may_be_late else (), self.world.zones),
             cruising=self.world.cruising_on(self.number),
             s_per_km=self.s_per_km,
             quarters=self._quarters(rules["first_quarter"][0], last + 1, drivers),
@@ -266,7 +267,7 @@ def _measure_legs(places: Records, riders: Records) -> None:
 
 @lru_cache(maxsize=64)
 def _with_zones(cells: tuple[int, ...], zones: Zones) -> Ints:
-    return np.array([cells, zones.pools_of(np.array(cells))])
+    return np.array([cells, zones.pools_of(np.array(cells, np.int64))], np.int64)
 
 
 def _places(lat: Floats, lon: Floats, cells: Ints, world: World, numbers: CellNumbers) -> Records:

@@ -80,7 +80,7 @@ class State(NamedTuple):
     """The world's spots, zone by zone, then the riders' stops, the zones' centres, and one for each
     driver."""
     cells: Ints
-    """[(H3 index, zone), cell]"""
+    """[(H3 index, zone), cell] Empty where no car can be so late that it is stopped on its way."""
     cruising: Floats
     s_per_km: Floats
     """[zone, zone] Of empty driving, before the quarter's traffic."""

@@ -186,6 +186,8 @@ class DriverChanges(Timed):
 
     def profile(self, seconds: Callable[[float | datetime | None], float | None]) -> Profile:
         """The fields that were given. The others' defaults mean nothing."""
+        if self.model_fields_set.isdisjoint(_PROFILE):
+            return {}
         given = {name: getattr(self, name) for name in self.model_fields_set & _PROFILE}
         if "attributes" in given:
             given["attributes"] = tuple(self.attributes)

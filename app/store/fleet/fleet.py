@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from app.service_settings import ServiceSettings
 from app.store.active_plan import ActivePlan
 from app.store.fleet.mirror import Mirror
-from app.store.fleet.records import decode_driver
+from app.store.fleet.records import decode_driver, decode_fix
 from app.store.fleet.scripts import Scripts, after_matcher
 from app.store.fleet.transactions import Call, Transactions
 from app.store.link import Link, pairs
@@ -39,8 +39,7 @@ class Fleet:
     def __init__(self, link: Link, market: Market, settings: ServiceSettings, *, aside: bool = False) -> None:
         self.link, self.market, self.scripts = link, market, Scripts(link, market, settings)
         self.active_plan, self.mirror = ActivePlan(link), Mirror(self.scripts, Dispatcher(market, None))
-        # A durable commit waits as long for the disk whatever its size.
-        self._transactions = Transactions(self.scripts, self.mirror, in_step=not (aside or settings.durable))
+        self._transactions = Transactions(self.scripts, self.mirror)
         self._waits = settings.replay and not aside
         self._loop = asyncio.get_running_loop()
         self._reports: dict[asyncio.Future[Any], Position] = {}
@@ -83,6 +82,15 @@ class Fleet:
         """The market's time. The mirror is then up to date."""
         return self.look(lambda tx: tx.now, at)
 
+    def get_ready(self) -> Awaitable[float]:
+        """As `now`, and do in this idle moment what the next decision would have to do first."""
+
+        def ready(tx: Transaction) -> float:
+            tx.board.list_seekers()
+            return tx.now
+
+        return self.look(ready, None)
+
     def look(self, read: Callable[[Transaction], Result], at: float | None) -> Awaitable[Result]:
         return self._run(read, None, None, at, self._waits and at is not None)
 
@@ -115,7 +123,7 @@ class Fleet:
                 partial(after_report, driver_id=name, taken=not fault, profile=profile), None, name
             )
         else:
-            driver = decode_driver(name, record, fix)
+            driver = decode_driver(name, record, decode_fix(fix))
         return driver, fault.decode() if fault else None
 
     async def report_all(self, positions: Sequence[Position], at: float | None) -> dict[int, FixFault]:

@@ -8,8 +8,6 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
 from app.store.fleet.records import decode_driver, decode_fix, decode_trip
 from app.store.fleet.scripts import Scripts
 from app.store.fleet.writes import StoredDriver, StoredTrip
@@ -82,10 +80,9 @@ class Mirror:
             if reading.up_to == reading.last_change:
                 return reading.now, found, list(dict.fromkeys(map(bytes.decode, reading.due)))
 
-    def put_driver(self, name: str, stored: StoredDriver | None, *, only_moved: bool = False) -> None:
+    def put_driver(self, name: str, stored: StoredDriver | None) -> None:
         """The caller tells the board."""
-        if not only_moved:
-            (self.overdue.add if stored and stored.driver.overdue else self.overdue.discard)(name)
+        (self.overdue.add if stored and stored.driver.overdue else self.overdue.discard)(name)
         if stored is None:
             for each in (self.stored, self.drivers, self._seen_in, self._unpaired):
                 each.pop(name, None)
@@ -94,10 +91,10 @@ class Mirror:
             driver = self.drivers[name] = stored.driver
             self.stored[name], self._seen_in[name] = stored, (driver.state, cell_of(*driver.point))
 
-    def show_driver(self, name: str, stored: StoredDriver | None, *, only_moved: bool = False) -> None:
-        self.put_driver(name, stored, only_moved=only_moved)
+    def show_driver(self, name: str, stored: StoredDriver | None) -> None:
+        self.put_driver(name, stored)
         if stored:
-            self.board.note_driver(stored.driver, only_moved=only_moved)
+            self.board.note_driver(stored.driver)
 
     def show_trip(self, name: str, stored: StoredTrip | None) -> None:
         if stored and stored.trip.seeking:
@@ -120,19 +117,23 @@ class Mirror:
         records = dict(zip(map(bytes.decode, reading.changed), reading.records, strict=True))
         for name, fix in zip(map(bytes.decode, reading.moved), reading.fixes, strict=True):
             was = self.stored.get(name)
-            record = records.pop(name, was.record if was else self._unpaired.pop(name, None)) or None
-            if not fix:
+            if was and fix and name not in records:  # This is nearly all that there is to read.
+                driver = was.driver
+                driver.fix = moved = decode_fix(fix)
+                self._seen_in[name] = driver.state, (cell := cell_of(moved.lat, moved.lon))
+                self.board.note_move(driver, cell)
+            elif fix:
+                record, moved = records.pop(name, self._unpaired.pop(name, None)) or None, decode_fix(fix)
+                if not was or (record, moved) != (was.record, was.driver.fix):
+                    self.show_driver(name, StoredDriver(decode_driver(name, record, moved), record))
+            else:
+                records.pop(name, None)
                 self.show_driver(name, None)
-            elif was is None or record != was.record:
-                self.show_driver(name, StoredDriver(decode_driver(name, record, fix), record, fix))
-            elif fix != was.fix:
-                moved = replace(was.driver, fix=decode_fix(fix))
-                self.show_driver(name, StoredDriver(moved, record, fix), only_moved=True)
         for name, record in records.items():
             if (was := self.stored.get(name)) is None:
                 self._unpaired[name] = record
             elif record != was.record:
-                self.show_driver(name, StoredDriver(decode_driver(name, record, was.fix), record, was.fix))
+                self.show_driver(name, StoredDriver(decode_driver(name, record, was.driver.fix), record))
 
         found: dict[str, StoredTrip | None] = {}
         for name, record in zip(map(bytes.decode, reading.trip_ids), reading.trips, strict=True):

@@ -20,13 +20,13 @@ def encode_driver(driver: Driver) -> bytes:
 
 
 def decode_fix(packed: bytes) -> Fix:
-    return Fix._make(FIX.unpack(packed))
+    return tuple.__new__(Fix, FIX.unpack(packed))
 
 
-def decode_driver(driver_id: str, record: bytes | None, fix: bytes) -> Driver:
+def decode_driver(driver_id: str, record: bytes | None, fix: Fix) -> Driver:
     """A driver's first fix is stored a moment before their record. Until then they are offline."""
-    driver = _decode_driver(record) if record else Driver(driver_id, "offline", decode_fix(fix).heard_at)
-    driver.fix = decode_fix(fix)
+    driver = _decode_driver(record) if record else Driver(driver_id, "offline", fix.heard_at)
+    driver.fix = fix
     return driver
 
 

@@ -1,6 +1,6 @@
 """Running calls as transactions: read, work out, and commit if nothing has changed meanwhile.
 
-Calls that come together share one read and one commit, and each sees what those before it did. A call whose
+Calls that come together share their read and their commits, and each sees what those before it did. A call whose
 commit is refused is run again from a new read, so some call always gets through.
 """
 
@@ -19,10 +19,9 @@ from dispatch_core.calls.drivers import catch_up
 from dispatch_core.calls.transaction import Transaction
 from dispatch_core.fleet.trip import Trip
 
-_CALLS_A_COMMIT = 100  # Redis runs one script at a time, and other processes must get their turn.
-_CALLS_IN_STEP = 16
-"""A worker takes only part of its calls, so that it has others to parse and answer while Redis commits
-these."""
+_CALLS_A_READ = 100
+_CALLS_A_COMMIT = 16
+"""While Redis commits so many calls, the next are worked out."""
 
 
 class Call(NamedTuple):
@@ -46,9 +45,10 @@ class _Attempt(NamedTuple):
 
 
 class Transactions:
-    def __init__(self, scripts: Scripts, mirror: Mirror, *, in_step: bool) -> None:
+    def __init__(self, scripts: Scripts, mirror: Mirror) -> None:
         self._scripts, self._mirror = scripts, mirror
-        self._least = _CALLS_IN_STEP if in_step else _CALLS_A_COMMIT
+        # A durable commit waits as long for the disk whatever its size.
+        self._calls_a_commit = _CALLS_A_READ if scripts.settings.durable else _CALLS_A_COMMIT
         self._queue: deque[Call] = deque()
         self._running: asyncio.Task[None] | None = None
         self._doubted: list[str] = []
@@ -63,8 +63,8 @@ class Transactions:
         queue = self._queue
         try:
             while queue:
-                most, batch = min(max(len(queue) // 4, self._least), _CALLS_A_COMMIT), [queue.popleft()]
-                while queue and len(batch) < most and queue[0][-2:] == batch[0][-2:]:
+                batch = [queue.popleft()]
+                while queue and len(batch) < _CALLS_A_READ and queue[0][-2:] == batch[0][-2:]:
                     batch.append(queue.popleft())
                 try:
                     await self._attempt(batch)
@@ -78,29 +78,49 @@ class Transactions:
             self._running = None
 
     async def _attempt(self, batch: list[Call]) -> None:
-        """Answer as many of some calls as one read and one commit allow."""
+        """Answer as many of some calls as can be from one read."""
         now, calls, stored = await self._read(batch)
         trips = {name: each.trip if each else None for name, each in stored.items()}
-        attempts: list[_Attempt] = []
-        answered = 0
+        unanswered: deque[_Attempt] = deque()
+        committing: asyncio.Task[bool] | None = None
         try:
-            attempts += (self._work_out(call, now, stored, trips) for call in calls)
-            writing = [number for number, each in enumerate(attempts) if each.writes]
-            answered = writing[0] if writing else len(attempts)
+            for start in range(0, len(calls), self._calls_a_commit):
+                for _ in range(3 if committing else 0):  # The last commit takes so many turns to be sent.
+                    await asyncio.sleep(0)
+                for call in calls[start : start + self._calls_a_commit]:
+                    unanswered.append(self._work_out(call, now, stored, trips))
+                if committing and not await committing:
+                    return
+                committing = asyncio.create_task(self._commit(list(unanswered), unanswered))
+        finally:
+            try:
+                if committing:
+                    await committing
+            finally:
+                self._undo(unanswered)
+
+    async def _commit(self, attempts: list[_Attempt], unanswered: deque[_Attempt]) -> bool:
+        """Answer those that rest on no refused commit, and say whether that is all of them."""
+        writing = [number for number, each in enumerate(attempts) if each.writes]
+        answered = writing[0] if writing else len(attempts)
+        try:
             if writing:
                 count = await self._scripts.run("commit", transactions=[attempts[n].writes for n in writing])
                 answered = writing[count] if count < len(writing) else len(attempts)
         except StoreFullError as error:
             _settle(attempts[answered].call, error)
         finally:
-            self._doubted = list(attempts[answered].drivers) if answered < len(attempts) else []
-            for attempt in reversed(attempts[answered:]):
-                for name, driver in attempt.drivers.items():
-                    self._mirror.show_driver(name, driver)
-                for name, trip in attempt.trips.items():
-                    self._mirror.show_trip(name, trip)
             for attempt in attempts[:answered]:
-                _settle(attempt.call, attempt.result)
+                _settle(unanswered.popleft().call, attempt.result)
+        return answered == len(attempts)
+
+    def _undo(self, attempts: deque[_Attempt]) -> None:
+        self._doubted = list(attempts[0].drivers) if attempts else []
+        for attempt in reversed(attempts):
+            for name, driver in attempt.drivers.items():
+                self._mirror.show_driver(name, driver)
+            for name, trip in attempt.trips.items():
+                self._mirror.show_trip(name, trip)
 
     async def _read(self, batch: list[Call]) -> tuple[float, list[Call], dict[str, StoredTrip | None]]:
         """The time; the calls to make, with any timers first; and every trip that they may need."""

@@ -14,11 +14,10 @@ Text = str | bytes
 
 
 class StoredDriver(NamedTuple):
-    """A driver with the bytes that Redis has for them."""
+    """A driver, with the bytes of the record that Redis has for them."""
 
     driver: Driver
     record: bytes | None
-    fix: bytes
 
 
 class StoredTrip(NamedTuple):
@@ -45,15 +44,15 @@ def write_driver(
     checks.append(((was and was.record) or False, "cars", name))
     # A driver who is taken offline for their silence must not have reported meanwhile.
     if driver is None or was is None or driver.state == "offline" or driver.fix is not was.driver.fix:
-        checks.append((was.fix if was else False, "fixes", name))
+        checks.append((FIX.pack(*was.driver.fix) if was else False, "fixes", name))
     if driver is None or was is None:
         commands += [("HDEL", "cars", name), ("HDEL", "fixes", name), ("SREM", "watched", name)]
         commands += [("ZREM", index, name) for index in ("timers", "silence", "changed", "moved")]
         marks.append(("gone", f"d{name}"))
         return None
-    record, fix = was.record, was.fix
+    record = was.record
     if driver.fix is not was.driver.fix:
-        commands.append(("HSET", "fixes", name, fix := FIX.pack(*driver.fix)))
+        commands.append(("HSET", "fixes", name, FIX.pack(*driver.fix)))
         marks.append(("moved", name))
     if not record or driver.stops != was.driver.stops or encode_driver(driver) != record:
         driver.version += 1
@@ -69,7 +68,7 @@ def write_driver(
         commands.append(("ZREM", "silence", name))
     if (watched := is_watched(driver)) != is_watched(was.driver) or not was.driver.version:
         commands.append(("SADD" if watched else "SREM", "watched", name))
-    return StoredDriver(driver, record, fix)
+    return StoredDriver(driver, record)
 
 
 def write_trip(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgpack import unpackb
 
 from app.store.events import events_after
-from app.store.fleet.records import decode_driver, decode_trip
+from app.store.fleet.records import decode_driver, decode_fix, decode_trip
 from app.store.scripts import Script
 from dispatch_core.fleet.ask import Request
 from dispatch_core.fleet.driver import Driver
@@ -87,7 +87,10 @@ async def read_state(link, fleet, last_event):
             value = {field.decode(): each for field, each in zip(value[::2], value[1::2], strict=True)}
         keys[name.decode()] = value
     assert keys.get("cars", {}).keys() == keys.get("fixes", {}).keys()
-    drivers = {name: _driver(name, keys["cars"][name], fix) for name, fix in keys.get("fixes", {}).items()}
+    drivers = {
+        name: _driver(name, keys["cars"][name], decode_fix(fix))
+        for name, fix in keys.get("fixes", {}).items()
+    }
     trips = {name[5:]: _trip(packed) for name, packed in keys.items() if name.startswith("trip:")}
     return State(overview.now, drivers, trips, overview, keys), events
 
