@@ -128,7 +128,7 @@ class LiveBoard:
         if listed is not None:  # It must not be its own rival.
             self._rides.array["seeking"][listed] = False
         board = self._current()
-        _move_and_decide(board, self._take_moves(), at, at + 1, False, now)
+        _move_and_decide(board, self._take_moves(), at, at + 1, False, float(now))
         self._rides.size -= 1
         if listed is not None:
             self._rides.array["seeking"][listed] = True
@@ -138,7 +138,7 @@ class LiveBoard:
         """A round on a copy of things as they stand, which another thread may play. It gives the pairs."""
         self.list_seekers()
         board, trips = self._current(), sorted(self.seekers.values(), key=lambda trip: trip.turn_of_request)
-        _move_and_decide(board, self._take_moves(), 0, 0, True, now)
+        _move_and_decide(board, self._take_moves(), 0, 0, True, float(now))
         copies: dict[str, Any] = {
             name: copy_of(getattr(board, name)) for name in ("cars", "spots", "cells", "setting", "best")
         }
@@ -147,7 +147,7 @@ class LiveBoard:
         board, ids = board._replace(rides=rides, **copies, **scratch), self._ids.copy()
 
         def play() -> list[tuple[Trip, Answer]]:
-            _move_and_decide(board, _NO_MOVES, 0, len(trips), True, now)
+            _move_and_decide(board, _NO_MOVES, 0, len(trips), True, float(now))
             answers = [_answer(each, ids) for each in board.answers[: len(trips)].tolist()]
             return [pair for pair in zip(trips, answers, strict=True) if pair[1].driver_id]
 
@@ -247,7 +247,10 @@ def _answer(row: tuple[int, int, int, int, int, float, float, float, float], ids
 
 @lean
 def _move_and_decide(board: Board, moves: Floats, start: int, end: int, in_round: bool, now: float) -> None:
-    """One call for both, since passing the board takes longer than most decisions."""
+    """One call for both, since passing the board takes longer than most decisions.
+
+    Its arguments must always have the same types, or Numba would compile it again while riders wait.
+    """
     for move in range(len(moves)):
         x, y, z = _to_xyz(*_snap(moves[move, 2], moves[move, 3]))
         index.put(board, int(moves[move, 0]), int(moves[move, 1]), x, y, z)

@@ -12,7 +12,7 @@ from uuid import uuid4
 import pytest
 
 from app.service_settings import ServiceSettings
-from app.store.fleet import RedisFleet
+from app.store.fleet.fleet import Fleet
 from dispatch_core.fleet.driver import Position
 from dispatch_core.market import Market
 from tests.support.processes import wait_for
@@ -167,9 +167,9 @@ def test_an_unknown_query_parameter_is_named_in_a_header(street, url, ignored):
 
 
 async def test_reports_that_share_a_script_each_get_their_own_answer(connect):
-    fleet = RedisFleet(connect(), Market(), ServiceSettings())
+    fleet = Fleet(connect(), Market(), ServiceSettings())
     fixes = [Position(str(n), 10 + n / 100, 8) if n % 3 else Position(str(n), 0, 0) for n in range(250)]
-    answers = await asyncio.gather(*(fleet.report([fix], None) for fix in fixes))
-    assert [(each.last.driver_id, *each.last.point, each.ignored) for each in answers] == [
-        (name, lat, lon, {} if lat else {0: "no_fix"}) for name, lat, lon, _ in fixes
+    answers = await asyncio.gather(*(fleet.report(fix, None) for fix in fixes))
+    assert [(driver.driver_id, *driver.point, ignored) for driver, ignored in answers] == [
+        (name, lat, lon, None if lat else "no_fix") for name, lat, lon, _ in fixes
     ]

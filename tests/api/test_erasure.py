@@ -47,4 +47,4 @@ def test_a_cancelled_booking_is_erased(street, redis_server):
     street.at(20).step("b", "cancel")
     street.call("DELETE", "/trips/b")
     assert places_held(redis_server.client) == []
-    assert not redis_server.client.exists("redispatch:{planless}:pressing")
+    assert not redis_server.client.exists("redispatch:{planless}:seekers")

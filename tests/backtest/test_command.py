@@ -85,7 +85,7 @@ def test_advice_goes_to_the_plan_and_never_to_the_baseline_and_serve_all_refuses
 
 
 def test_with_the_freedoms_their_rivals_are_played_and_the_gain_over_the_best_leads(backtest):
-    flags = (*APART, "--drivers", 20, "--max-wait", 120, "--back-to-back", "--rebalance", "--seeds", 1)
+    flags = (*APART, "--drivers", 20, "--max-wait", 120, "--back-to-back", "--rebalance", "--seeds", 4)
     results = results_of(backtest(*flags, "--json", "--report", "w.html"))
     assert {name for _, name in results} == {"reuse", "nearest", *RIVALS}
     reuse = results.pop((20, "reuse"))

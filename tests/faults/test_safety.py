@@ -23,6 +23,8 @@ HAPPENINGS = (
 )
 WHOLE_LIFE = {f"trip.{happened}" for happened in HAPPENINGS.split()}
 BLIND_TO_NEXT_TRIPS = """
+from msgspec.structs import replace
+
 def _note_driver(board, driver, *, only_moved=False, note=LiveBoard.note_driver):
     present = tuple(stop for stop in driver.stops if stop.request_id == driver.request_id)
     note(board, replace(driver, stops=present), only_moved=only_moved)

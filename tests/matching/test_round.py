@@ -10,6 +10,7 @@ from dispatch_core.fleet.ask import Request, Terms, Verdict
 from dispatch_core.fleet.trip import Needs
 from dispatch_core.geo import cell_of, distance_km, snap
 from dispatch_core.market import Market
+from dispatch_core.matching.live import _move_and_decide, warm_up
 from dispatch_core.policies.dispatcher import Dispatcher
 from tests.matching.boards import NOW, Car, Rider, board_of, cars_of, round_of
 from tests.support.trips import north
@@ -165,3 +166,11 @@ def test_the_total_score_of_a_larger_round_is_that_which_scipy_finds(riders, car
         scores = np.array([[score_by_the_book(one, each, fleet) or 0 for each in fleet] for one in waiting])
         total = sum(scores[n, given] for n, given in enumerate(cars_of(waiting, fleet)) if given is not None)
         assert total == pytest.approx(scores[linear_sum_assignment(scores, maximize=True)].sum())
+
+
+def test_a_time_in_whole_seconds_has_the_rule_compiled_no_second_time():
+    assert isinstance(NOW, int)
+    board, (trip,) = board_of([rider(0)], [car(0)], seeking=True)
+    assert board.decide(trip, NOW).driver_id == board.round(NOW)()[0][1].driver_id
+    warm_up()
+    assert len(_move_and_decide.signatures) == 1

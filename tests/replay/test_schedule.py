@@ -65,7 +65,13 @@ class Script:
         places = {
             name: {"lat": at[0], "lon": at[1]} for name, at in (("pickup", PICKUP), ("dropoff", DROPOFF))
         }
-        facts = {"arrives_in_s": 217, "fare": 10.0, "pickup_at": None, "expected_free_at": iso(free_at)}
+        facts = {
+            "arrives_in_s": 217,
+            "fare": 10.0,
+            "pickup_at": None,
+            "via": [],
+            "expected_free_at": iso(free_at),
+        }
         self.trip = places | facts | trip
 
     def answer(self, replay, dispatch):

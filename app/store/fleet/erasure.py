@@ -13,6 +13,8 @@ async def erase(fleet: Fleet, request_id: str, at: float | None) -> None:
     """Erase an ended request. One that is no longer remembered is still found in the record."""
     while True:
         known = await fleet.on_trip(Transaction.find_trip, request_id, at)
+        if not known:
+            await fleet.tidy()  # A trip that is forgotten may still be stored.
         if known and known.stage not in moves_of("erase"):
             raise refusals.not_over(known)
         entries = await _entries(fleet, request_id, latest_only=known is not None and not known.erased)

@@ -78,7 +78,7 @@ class Mirror:
                 continue
             found = self._apply(reading)
             if reading.up_to == reading.last_change:
-                return reading.now, found, list(dict.fromkeys(map(bytes.decode, reading.due)))
+                return float(reading.now), found, list(dict.fromkeys(map(bytes.decode, reading.due)))
 
     def put_driver(self, name: str, stored: StoredDriver | None) -> None:
         """The caller tells the board."""

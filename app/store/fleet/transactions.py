@@ -1,7 +1,7 @@
 """Running calls as transactions: read, work out, and commit if nothing has changed meanwhile.
 
-Calls that come together share their read and their commits, and each sees what those before it did. A call whose
-commit is refused is run again from a new read, so some call always gets through.
+Calls that come together share their read and their commits, and each sees what those before it did. A call
+whose commit is refused is run again from a new read, so some call always gets through.
 """
 
 import asyncio
