@@ -25,7 +25,7 @@ from app.store.health import Condition
 from app.supervisor import SharedNumber
 from dispatch_core.fleet.driver import FixFault
 from dispatch_core.fleet.totals import Overview
-from dispatch_core.fleet.trip import Decision, Trip
+from dispatch_core.fleet.trip import Danger, Decision, Trip
 from dispatch_core.plan import Plan
 from dispatch_core.policies.plan_warnings import WarningKind
 
@@ -203,6 +203,9 @@ def market_families(plan: Plan | None, overview: Overview | None, wall_time: flo
     yield _counter("market_wait_pickup_seconds", "Expected pickup time of the matched.", deferred.pickup_s)
     yield _gauge("waiting_riders", "Riders who are waiting for an answer.", overview.waiting)
     yield _gauge("bookings_at_risk", "Bookings that are due a car and have none.", overview.at_risk)
+    yield _gauge("pickups_at_risk", "Watched trips whose pickup is in danger.", totals.in_danger)
+    warned = {danger: getattr(totals, f"warned_{danger}") for danger in get_args(Danger)}
+    yield _counter("market_pickup_warnings", "The watch's trip.at_risk events.", warned, by="detail")
     yield _gauge("overdue_trips", "Trips that should have ended a while ago.", overview.overdue)
     yield _gauge("matcher_lag_seconds", "How long the matcher's oldest work has been due.", overview.behind_s)
     yield _gauge("market_time_seconds", "The market's clock.", overview.now)

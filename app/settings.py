@@ -53,5 +53,7 @@ def _validated(model: type[Model], given: dict[str, tuple[Any, str]]) -> Model:
         source = given[str(problem["loc"][0])][1] if problem["loc"] else "Settings"
         if problem["loc"][:1] == ("columns",) and len(problem["loc"]) > 1:
             source = f"{problem['loc'][1]} under {source}"
+        if problem["loc"][:1] == ("ranks",) and len(problem["loc"]) > 2:
+            source = f"{problem['loc'][2]} of rank {int(problem['loc'][1]) + 1} under {source}"
         # Not chained: pydantic's own message quotes the input, which may be a key or a password.
         raise SettingsError(f"{source}: {problem['msg'].removeprefix('Value error, ')}.") from None

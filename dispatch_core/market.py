@@ -1,6 +1,7 @@
 """One city's settings. The defaults are the reference world of the backtest."""
 
 import codecs
+import json
 import re
 from datetime import date
 from pathlib import Path
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from dispatch_core.clock import ServiceClock, day_of
 from dispatch_core.errors import SettingsError
+from dispatch_core.geo import MAX_LATITUDE, distance_km
 
 PolicyName: TypeAlias = Literal[
     "reuse", "alg-reuse", "alg-lp", "alg-sc-lp", "greedy", "uniform", "epsilon-greedy", "nearest"
@@ -21,6 +23,7 @@ OccupationKind: TypeAlias = Literal["empirical", "normal", "power-law"]
 MAX_DRIVERS = 1_000_000
 MAX_REACH_KM = 15.0
 MAX_WAIT_S = 3600
+MAX_RANK_M = 1000
 _OVERDUE_NOTICE_S = 900
 _BOOKING_MARGIN_S = 60
 
@@ -33,6 +36,20 @@ class Tariff(NamedTuple):
 
     def fare(self, road_km: float) -> float:
         return self.base_fare + self.fare_per_km * road_km
+
+
+class Rank(BaseModel):
+    """A place where free cars stand in line."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    name: Annotated[str, Field(min_length=1, max_length=128)]
+    lat: Annotated[float, Field(ge=-MAX_LATITUDE, le=MAX_LATITUDE)]
+    lon: Annotated[float, Field(ge=-180, le=180)]
+    radius_m: Annotated[float, Field(gt=0, le=MAX_RANK_M)]
+
+    def distance_m(self, lat: float, lon: float) -> float:
+        return 1000 * distance_km(self.lat, self.lon, lat, lon)
 
 
 class Market(BaseModel):
@@ -57,6 +74,10 @@ class Market(BaseModel):
     offer_timeout_s: Annotated[float | None, Field(gt=0, le=3600)] = None
     """With it, a match is an offer, which goes to the next driver unless it is accepted within this time."""
     remember_requests_s: Annotated[float, Field(gt=0)] = 24 * 3600
+    watch_pickups: bool = False
+    """Whether bookings are planned, and every ride is watched until its rider is aboard."""
+    rescue_after_s: Annotated[float | None, Field(gt=0, le=3600)] = None
+    """A ride whose car is this late, or this long silent, on its way gets another."""
 
     # Driving and money
     road_factor: Annotated[float, Field(ge=1, le=5)] = 1.3
@@ -81,6 +102,7 @@ class Market(BaseModel):
     """Waiting riders are matched together at every multiple of this."""
     back_to_back: bool = False
     """Whether a car with its rider aboard may be given one next trip."""
+    ranks: tuple[Rank, ...] = ()
     destination_blind: bool = False
     """Whether a rider's drop-off and fare are kept out of their own match."""
     coverage: bool = False
@@ -174,6 +196,14 @@ class Market(BaseModel):
             raise ValueError("give two policies, the one in use first, such as nearest,reuse")
         return names
 
+    @field_validator("ranks", mode="before")
+    @classmethod
+    def _ranks_as_text(cls, given: object) -> object:
+        try:
+            return json.loads(given) if isinstance(given, str) else given
+        except ValueError:
+            raise ValueError("give a JSON list, with each rank's name, lat, lon and radius_m") from None
+
     @field_validator("slot_minutes", mode="before")
     @classmethod
     def _minutes_as_text(cls, given: object) -> object:
@@ -185,6 +215,10 @@ class Market(BaseModel):
             raise ValueError("min_trip_s must be below max_trip_s")
         if self.back_to_back and self.mode == "docked":
             raise ValueError("back_to_back needs roaming drivers, and mode is docked")
+        if len({rank.name for rank in self.ranks}) < len(self.ranks):
+            raise ValueError("two ranks have the same name")
+        if self.rescue_after_s and not self.watch_pickups:
+            raise ValueError("rescue_after_s needs watch_pickups = true")
         if self.reach_km > MAX_REACH_KM:
             raise ValueError(
                 f"max_pickup_s and empty_speed_kmh give a reach of {self.reach_km:.0f} km; "
@@ -218,8 +252,13 @@ class Market(BaseModel):
         return min(_OVERDUE_NOTICE_S, self.overdue_after_s)
 
     def sought_from(self, pickup_at: float) -> float:
-        """When a booking is due a car: a little before the longest pickup would have to begin."""
+        """When a booking that is not planned is due a car: a little before the longest pickup must begin."""
         return pickup_at - (self.max_pickup_s + _BOOKING_MARGIN_S)
+
+    def line_at(self, lat: float, lon: float) -> int:
+        """The number, from 1, of the nearest rank that holds a point, or else 0."""
+        found = [(rank.distance_m(lat, lon), rank.radius_m, n) for n, rank in enumerate(self.ranks, 1)]
+        return min((each for each in found if each[0] <= each[1]), default=(0, 0, 0))[2]
 
     def require_timezone(self) -> ZoneInfo:
         """The time zone, for work that cannot do without one."""

@@ -46,14 +46,16 @@ class Worker:
         """A call's own time in epoch seconds, if it has one and may."""
         if given is not None and not self.settings.replay:
             raise at_fault(422, "at", "a call may carry its own time only under `serve --replay`")
-        return self.seconds(given)
+        return self.seconds(given, 0.0)
 
-    def seconds(self, given: float | datetime | None) -> float | None:
-        """A time with no offset is the market's."""
-        if isinstance(given, datetime):
-            zone = self.market.timezone or (self.plan.timezone if self.plan else "UTC")
-            return given.replace(tzinfo=ZoneInfo(zone)).timestamp()
-        return given
+    def seconds(self, given: float | datetime | None, at: float | None) -> float | None:
+        """A time with no offset is the market's. If its clocks show it twice, it is the nearer to `at`."""
+        if not isinstance(given, datetime):
+            return given
+        zone = ZoneInfo(self.market.timezone or (self.plan.timezone if self.plan else "UTC"))
+        first, second = (given.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+        now = time.time() + self._skew_s if at is None else at
+        return second if first < second and now > (first + second) / 2 else first
 
     async def now(self, at: float | None) -> float:
         """The market's time. Live, that takes no trip to Redis; in a replay any worker may have moved it."""

@@ -35,7 +35,7 @@ class Replay:
     ) -> None:
         self._market, self._habits, self._id_prefix = market, habits, f"{tag}s{market.seed}-d"
         self._has_timers = bool(
-            market.max_wait_s or market.offer_timeout_s or market.back_to_back or habits.booking_every
+            market.max_wait_s or market.offer_timeout_s or market.back_to_back or habits.booked
         )
         """Whether the service acts when no call asks it to."""
         self.tally, self._agenda = Tally(market), Agenda(pace, _EARLY_S if self._has_timers else 0)
@@ -123,15 +123,19 @@ class Replay:
 
         # The service acts by itself when a booking is due a car, and when a wait runs out.
         pickup_at = rider.needs.pickup_at
-        due_at = (
+        due_at: list[float] = (
             [market.sought_from(pickup_at), pickup_at + BOOKING_GRACE_S]
             if pickup_at
             else [at + market.max_wait_s]
         )
+        if pickup_at and market.watch_pickups and self._agenda.pace.speed is None:
+            due_at = list(range(at + 1, int(due_at[1]) + 1))  # Its car may be sent in any second.
         for second in map(math.ceil, due_at if market.max_wait_s or pickup_at else ()):
             yield Moment(second, Turn.REPORT)
             if not (rider.settled or request_id in self._fleet.holders):
                 self._listen()
+            elif rider.settled and market.watch_pickups:
+                break
         if not rider.settled:
             yield Moment(rider.ready_at + give_up_s(market.max_pickup_s, market.max_wait_s), Turn.LISTEN)
         # With no timers a car is never late, unless the replay is.

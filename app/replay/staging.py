@@ -20,7 +20,7 @@ from dispatch_core.simulation.world import World, world_of
 from dispatch_core.trips.table import Trips
 
 _TIMERS = ("silent_after_s", "offer_timeout_s", "max_wait_s")
-_RULES = (*_TIMERS, "mode", "release", "round_s", "back_to_back", "max_pickup_s", "travel")
+_RULES = (*_TIMERS, "mode", "release", "round_s", "back_to_back", "max_pickup_s", "travel", "watch_pickups")
 
 
 class Script(NamedTuple):

@@ -184,6 +184,14 @@ groups:
           summary: "Bookings that are due a car and have none: {{ $value }}."
           runbook: docs/monitoring.md#redispatchbookingsatrisk
 
+      - alert: RedispatchPickupsAtRisk
+        expr: max by (market) (redispatch_pickups_at_risk) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Riders whose car is late, silent or not to be had: {{ $value }}."
+          runbook: docs/monitoring.md#redispatchpickupsatrisk
+
       - alert: RedispatchRidersPilingUp
         expr: |
           max by (market) (redispatch_waiting_riders)

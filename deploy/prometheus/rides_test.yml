@@ -33,6 +33,21 @@ tests:
               summary: "Bookings that are due a car and have none: 2."
               runbook: docs/monitoring.md#redispatchbookingsatrisk
 
+  - name: A pickup that stays in danger is told of
+    interval: 1m
+    input_series:
+      - {series: 'redispatch_pickups_at_risk{market="stalled"}', values: 0 1x4}
+      - {series: 'redispatch_pickups_at_risk{market="rescued"}', values: 0 1 0 1 0}
+    alert_rule_test:
+      - {alertname: RedispatchPickupsAtRisk, eval_time: 2m}
+      - alertname: RedispatchPickupsAtRisk
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {market: stalled, severity: warning}
+            exp_annotations:
+              summary: "Riders whose car is late, silent or not to be had: 1."
+              runbook: docs/monitoring.md#redispatchpickupsatrisk
+
   - name: Waiting riders are weighed against the drivers online
     interval: 1m
     input_series:

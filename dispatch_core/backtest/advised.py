@@ -14,14 +14,17 @@ from dispatch_core.simulation.world import ADVICE_EVERY_S
 def play_advised(
     day: Day, table: AskTable, drivers: tuple[int, ...], seed: int, freedoms: Freedoms, plan: Plan
 ) -> engine.State:
-    """Every advised move is taken. As on a cruise, the driver pays and cannot be matched on the way."""
+    """Every advised move is taken. As on a cruise, the driver pays and cannot be matched on the way.
+
+    A car on a rank gets no advice, and counts as one that has just arrived.
+    """
     state = day.begin(table, drivers, seed, freedoms, cruise=False)
     at, fleet, done = state.riders["at"].copy(), state.drivers, 0
     lat, lon, zone = (state.places[name].copy() for name in ("lat", "lon", "zone"))
     for now in range(at[0], at[-1], ADVICE_EVERY_S):
         done = follow(state, done, now)
         engine.advance(state, now)
-        on_offer = state.board.cars["on_duty"] & (fleet["row"] == NOBODY)
+        on_offer = state.board.cars["on_duty"] & (fleet["row"] == NOBODY) & (state.board.cars["line"] == 0)
         free, away = np.flatnonzero(on_offer), ~on_offer
         here, next_row = fleet["place"][free], fleet["next_row"][away]
         there = np.where(next_row == NOBODY, fleet["place"][away], state.riders["dropoff"][next_row])

@@ -51,6 +51,8 @@ class Setup:
     """The chance that a driver accepts an offer, under every policy."""
     trial: Schedule | None = None
     """Also play this live trial, drawn afresh with each seed."""
+    booked: float = 0.0
+    """The share of riders who book ahead."""
 
     def __post_init__(self) -> None:
         if unknown := [name for name in self.policies if name not in ALL_POLICIES]:
@@ -95,7 +97,9 @@ def run_backtest(
     drawing = next((name for name in setup.policies if name in FOLLOW_THE_FLOW), market.policy)
     planner = Planner(train, market.model_copy(update={"policy": drawing}), say)
     market = planner.market
-    days = prepare_days(test, market, planner.world._replace(habits=Habits(setup.accept_rate)))
+    days = prepare_days(
+        test, market, planner.world._replace(habits=Habits(setup.accept_rate, booked=setup.booked))
+    )
     weekdays = {clock.weekday(day.number) for day in days}
     plan_for = cache(partial(planner.plan, weekdays=weekdays))
     runs = setup.seeds or min(max(_RIDERS_PER_POLICY // len(test), 3), 10)

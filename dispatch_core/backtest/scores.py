@@ -14,6 +14,7 @@ from dispatch_core.planning.coverage import worst_tenth
 from dispatch_core.simulation.day import Day
 from dispatch_core.simulation.engine import QUARTER_S, State
 
+_ON_TIME_S = 300
 OCCUPATION_BIN_S = 120
 OCCUPATION_BINS = 31
 """The last one holds all that is longer."""
@@ -56,6 +57,14 @@ class Result:
     earnings_p90: float
     earnings_gini: float
     """Of the drivers' mean daily profits."""
+    booked_on_time_share: float | None
+    """Of the bookings that were made with no risk, those picked up within five minutes of their time."""
+    booked_risk_share: float | None
+    """Of all bookings, those that were made with a risk."""
+    booked_warned_share: float | None
+    """Those that were ever in danger."""
+    false_warning_share: float | None
+    """Of these, the ones that were picked up within five minutes all the same."""
 
 
 @dataclass
@@ -80,6 +89,8 @@ class Tally:
         """How many pickups took each whole number of seconds."""
         self.occupation = np.zeros((2, OCCUPATION_BINS))
         """Expected, then actual."""
+        self.bookings = np.zeros((2, 2, 2))
+        """[had a risk, was warned of, was on time]"""
 
     def add(self, day: Day, table: AskTable, end: State, seed: int) -> None:
         """Count one run."""
@@ -89,6 +100,9 @@ class Tally:
         self.drawn += int(np.count_nonzero(outcomes["verdict"][served] == Verdict.FIRST_POOL))
         self.gave_up += int(outcomes["gave_up"].sum())
         self.answer_s += int(outcomes["answer_s"].sum())
+        booked = outcomes[riders["ready_at"] > riders["at"]]
+        on_time = (booked["driver"] != NOBODY) & (booked["pickup_s"] <= _ON_TIME_S)
+        np.add.at(self.bookings, (np.sign(booked["risk"]), booked["warned"], on_time.astype(int)), 1)
 
         quarter = end.quarters[riders["at"] // QUARTER_S - end.rules["first_quarter"][0]]
         hour = (quarter["hour"] + day.market.day_start_hour) % 24
@@ -155,6 +169,10 @@ class Tally:
             earnings_p10=float(np.quantile(earnings, 0.1)),
             earnings_p90=float(np.quantile(earnings, 0.9)),
             earnings_gini=float(ranks @ earnings / len(earnings) / max(np.abs(earnings).sum(), 1e-9)),
+            booked_on_time_share=_share(self.bookings[0, :, 1], self.bookings[0]),
+            booked_risk_share=_share(self.bookings[1], self.bookings),
+            booked_warned_share=_share(self.bookings[:, 1], self.bookings),
+            false_warning_share=_share(self.bookings[:, 1, 1], self.bookings[:, 1]),
         )
 
     @property
@@ -169,6 +187,10 @@ class Tally:
         return float(self.profits.mean() / other.profits.mean()), confidence_interval(
             self.profits / other.profits
         )
+
+
+def _share(part: Floats, whole: Floats) -> float | None:
+    return float(part.sum() / whole.sum()) if whole.any() else None
 
 
 def confidence_interval(samples: Floats) -> tuple[float, float] | None:

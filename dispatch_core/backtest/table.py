@@ -39,12 +39,18 @@ def cells_of(result: Result) -> list[str]:
 
 
 def headlines(backtest: Backtest) -> list[str]:
-    """For each fleet, what `reuse` gains over the best rival."""
-    return [
+    """For each fleet, what `reuse` gains over the best rival, and what became of its bookings."""
+    gains = [
         f"With {result.drivers:,} drivers, {name_of(result)} earns {result.over_best_rival - 1:+.1%} "
         f"against the best rival played, {result.best_rival}."
         for result in backtest.results
         if result.policy == "reuse" and result.over_best_rival is not None
+    ]
+    return gains + [
+        f"With {result.drivers:,} drivers, {result.booked_risk_share:.1%} of its bookings had a risk, and "
+        f"{result.booked_on_time_share:.1%} of the others were picked up within 5 minutes of their time."
+        for result in backtest.results
+        if result.policy == "reuse" and result.booked_on_time_share is not None
     ]
 
 

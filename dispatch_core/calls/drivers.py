@@ -2,7 +2,7 @@
 
 import math
 
-from dispatch_core.calls import stops
+from dispatch_core.calls import ranks, stops
 from dispatch_core.calls.counting import end_trip
 from dispatch_core.calls.transaction import Transaction
 from dispatch_core.fleet import refusals
@@ -24,14 +24,16 @@ def is_watched(driver: Driver) -> bool:
 
 
 def after_report(tx: Transaction, driver_id: str, taken: bool, profile: Profile | None) -> Driver:
-    """A driver comes online, ends a move, or is found to be running late. Their new position is stored."""
+    """A driver comes online, ends a move, joins or leaves a rank, or is found to be running late."""
     driver = tx.driver(driver_id)
     was, happened = driver.state, _describe(tx, driver, profile or {})
     back = driver.state == "offline" and driver.available
     arrived = driver.state == "free" and driver.goal and cell_of(*driver.goal) == cell_of(*driver.point)
+    if back and tx.now > driver.since + ranks.KEPT_S:
+        driver.rank = None
     if taken and (back or arrived):
         stops.become(driver, "free", tx.now)
-    if happened or back or arrived or not driver.version:
+    if happened or back or arrived or not driver.version or ranks.has_moved(driver, tx.market):
         tx.save_driver(driver, None if happened == "changed" and driver.state != was else happened)
     stops.check_next_trip(tx, driver)
     return driver
@@ -73,7 +75,8 @@ def timer_at(driver: Driver, market: Market) -> float:
     """When time alone next changes a driver, apart from their falling silent."""
     if driver.state == "offline":
         described = any(getattr(driver, name) != getattr(_USUAL, name) for name in Profile.__annotations__)
-        return max(driver.since, driver.heard_at) + (PROFILE_KEPT_S if described else OFFLINE_KEPT_S)
+        kept_s = PROFILE_KEPT_S if described or market.watch_pickups else OFFLINE_KEPT_S
+        return max(driver.since, driver.heard_at) + kept_s
     if driver.ends_at is None or market.release == "timed":
         return driver.ends_at or math.inf
     if driver.state == "free":
@@ -110,7 +113,7 @@ def catch_up(tx: Transaction, driver_id: str) -> None:
 
 def _outlast(tx: Transaction, driver: Driver, request_id: str, at: float) -> None:
     """A trip has gone on past its expected end."""
-    trip = tx.trip(request_id)
+    trip, driver.rank = tx.trip(request_id), None
     if trip.offer_until:  # Nobody took it, so it cannot have been driven.
         driver.ends_at = tx.now + (tx.market.offer_timeout_s or 0) + 1
     elif tx.market.release == "timed":

@@ -7,7 +7,7 @@ import math
 
 from msgspec.structs import replace
 
-from dispatch_core.calls import stops
+from dispatch_core.calls import bookings, stops, watch
 from dispatch_core.calls.counting import close_offer, count_answer, leave_trial
 from dispatch_core.calls.transaction import Transaction
 from dispatch_core.clock import DAY_S, whole
@@ -15,15 +15,23 @@ from dispatch_core.fleet import refusals
 from dispatch_core.fleet.ask import NOWHERE, Ask, Request, Verdict
 from dispatch_core.fleet.driver import Driver
 from dispatch_core.fleet.life_cycle import moves_of
-from dispatch_core.fleet.limits import BOOKABLE_S, BOOKING_GRACE_S, LATE_S, MOST_MISSED
+from dispatch_core.fleet.limits import BOOKING_GRACE_S, LATE_S, MOST_MISSED
 from dispatch_core.fleet.refusals import RefusalError
-from dispatch_core.fleet.trip import NO_NEEDS, Decision, Needs, Outcome, Trip, Turn
+from dispatch_core.fleet.trip import NO_NEEDS, Decision, Needs, Outcome, Trip, Turn, Why
 from dispatch_core.geo import snapped_km
 from dispatch_core.matching.live import Answer
 from dispatch_core.matching.rule import Check
 
-_CLOCK_SLACK_S = 30
-"""A booking may be for a time this far past."""
+_WHYS: dict[int, Why] = {
+    Check.SEATS: "no_such_car",
+    Check.ATTRIBUTES: "no_such_car",
+    Check.OFF_DUTY: "off_duty",
+    Check.BUSY: "busy",
+    Check.OUT_OF_REACH: "too_far",
+    Check.TURNED_DOWN: "unaccepted",
+    Check.SHIFT_ENDS: "shift_ends",
+    Check.HELD: "held",
+}
 _DRIFT_S = 30
 """A round's pair is dropped if its pickup time has changed by more than this before it is committed."""
 
@@ -36,17 +44,14 @@ def match(
     if known and (known.has_places or known.erased):
         refusals.require_same(request, needs, known)
         return Outcome(known, False)
-    needs = NO_NEEDS if needs == NO_NEEDS else needs  # Only the default itself is left out of the record.
-    trip, ahead_s = Trip(request, "seeking", needs=needs), (needs.pickup_at or tx.now) - tx.now
-    if ahead_s > BOOKABLE_S:
-        raise RefusalError("pickup_at", "may be 30 days ahead at most")
-    if not known and (ahead_s < -_CLOCK_SLACK_S or needs.pickup_at == 0):
-        raise RefusalError("pickup_at", "is in the past")
+    asked = NO_NEEDS if needs == NO_NEEDS else needs  # Only the default itself is left out of the record.
+    needs = bookings.timed(tx, request, asked, may_be_past=bool(known))
+    trip = Trip(request, "seeking", needs=needs, asked_needs=None if asked == needs else asked)
     ask = checked(tx.board.ask(trip))
     trip.fare, trip.km, tx.needs_room = ask.fare, ask.trip_km, not quote
     if known:  # Its cancel came first.
         first = known.decisions[0]._replace(at=tx.now)
-        trip = replace(known, request=request, needs=needs, fare=trip.fare, decisions=(first,))
+        trip = replace(known, request=request, needs=asked, fare=trip.fare, decisions=(first,))
         if not quote:
             tx.count("unmatched")
             tx.save_trip(trip, "decision")
@@ -54,7 +59,7 @@ def match(
 
     wait_s = market.max_wait_s if needs.max_wait_s is None else needs.max_wait_s
     trip.wait_until = tx.now + wait_s if wait_s else None
-    answer = decide_named(tx, trip, needs.driver_id) if needs.driver_id else tx.board.decide(trip, tx.now)
+    answer = decide_named(tx, trip, needs.driver_id) if needs.driver_id else decide(tx, trip)
     if quote:
         trip.decisions = (_decision(tx, trip, answer),)
         return Outcome(trip, True)
@@ -85,10 +90,18 @@ def checked(ask: Ask) -> Ask:
     return ask
 
 
-def decide_named(tx: Transaction, trip: Trip, driver_id: str) -> Answer:
+def decide(tx: Transaction, trip: Trip, *, in_turn: bool = False, at_once: bool = False) -> Answer:
+    """A booking is planned afresh first. With `at_once`, it is then due a car whatever its time."""
+    bookings.plan(tx, trip, in_turn=in_turn)
+    if at_once and trip.sends_at:
+        trip.sends_at = min(trip.sends_at, tx.now)
+    return tx.board.decide(trip, tx.now)
+
+
+def decide_named(tx: Transaction, trip: Trip, driver_id: str, *, at_once: bool = False) -> Answer:
     """Raises a refusal that names the check which the driver fails."""
     driver, trip.named = tx.driver(driver_id), driver_id
-    if (answer := tx.board.decide(trip, tx.now)).check in (Check.SEATS, Check.ATTRIBUTES):
+    if (answer := decide(tx, trip, at_once=at_once)).check in (Check.SEATS, Check.ATTRIBUTES):
         raise refusals.unfit(driver, trip.needs)
     if answer.check:
         raise refusals.not_free(driver)
@@ -96,18 +109,17 @@ def decide_named(tx: Transaction, trip: Trip, driver_id: str) -> Answer:
 
 
 def act_when_due(tx: Transaction, request_id: str) -> None:
-    """An offer lapses, a car is chosen afresh, a booking is tried, or a waiting rider gets their last try."""
+    """An offer lapses, a car is chosen afresh, a promise is looked at, or a rider gets their last try."""
     trip = tx.find_trip(request_id)
     if trip is None or trip.act_at is None or trip.act_at > tx.now:
         return
     if not trip.driver_id:
-        settle(
-            tx,
-            trip,
-            Answer(Verdict.NOBODY_IN_REACH) if _has_left(tx, trip) else tx.board.decide(trip, tx.now),
-        )
+        left = _has_left(tx, trip)
+        settle(tx, trip, Answer(Verdict.NOBODY_IN_REACH) if left else decide(tx, trip, in_turn=True))
     elif has_lapsed(tx, trip):
         seek_another(tx, trip, "lapsed")
+    elif trip.afresh_at is None or trip.afresh_at > tx.now:
+        _look_or_rescue(tx, trip, tx.driver(trip.driver_id))
     elif not (trip.afresh_for == "late" and _keeps_late_car(tx, trip)):
         seek_another(tx, trip, trip.afresh_for or "changed")
 
@@ -134,7 +146,7 @@ def has_lapsed(tx: Transaction, trip: Trip) -> bool:
 
 def seek_another(tx: Transaction, trip: Trip, why: str) -> None:
     take_back(tx, trip, why)
-    settle(tx, trip, tx.board.decide(trip, tx.now))
+    settle(tx, trip, decide(tx, trip))
 
 
 def take_back(tx: Transaction, trip: Trip, why: str) -> None:
@@ -146,6 +158,7 @@ def take_back(tx: Transaction, trip: Trip, why: str) -> None:
     trip.decisions = (*trip.decisions[:-1], trip.decisions[-1]._replace(left_by=why))
     trip.afresh_at = trip.afresh_for = trip.accepted_at = trip.arrived_at = trip.named = None
     trip.free_at = trip.start = trip.set_off_at = None
+    driver.rank = None if by_driver or driver.driver_id in trip.stalled else driver.rank
     if why == "declined":
         driver.fix, driver.missed = driver.fix._replace(heard_at=tx.now), 0
         tx.count("declined")
@@ -168,6 +181,8 @@ def settle(tx: Transaction, trip: Trip, answer: Answer) -> None:
         return
     if answer.verdict not in (Verdict.WAITING, Verdict.BOOKED):
         trip.stage = moves_of("give_up")[trip.stage]
+        if trip.promised:
+            trip.why = "unaccepted" if trip.turned_down else _WHYS.get(tx.board.last_check(trip, tx.now))
         trip.decisions += (_decision(tx, trip, answer),)
         count_answer(tx, trip, "unmatched")
         leave_trial(tx, trip)
@@ -176,14 +191,16 @@ def settle(tx: Transaction, trip: Trip, answer: Answer) -> None:
         return
     pickup_at = trip.needs.pickup_at
     trip.stage = moves_of("wait" if pickup_at is None else "book")[trip.stage]
-    trip.seeking, trip.weight = pickup_at is None or tx.market.sought_from(pickup_at) <= tx.now, answer.weight
+    trip.seeking, trip.weight = (trip.sends_at or 0) <= tx.now, answer.weight
+    if pickup_at is None and trip.look_at:  # It has lost its car.
+        trip.look_at, trip.danger = None, "unaccepted" if trip.turned_down else "no_car"
     if not was_booked:  # A booking's try that finds no car leaves no decision behind.
         trip.decisions += (_decision(tx, trip, answer),)
         if len(trip.decisions) == 1:
             trip.unanswered = True
             tx.counts += [("unanswered", 1), ("deferred:booked", pickup_at is not None)]
         tx.announce(trip, trip.stage)
-    if pickup_at is not None and trip.seeking and not was_seeking:
+    if pickup_at is not None and trip.seeking and not (was_seeking or tx.market.watch_pickups):
         tx.announce(trip, "at_risk")
     tx.save_trip(trip, None if was_booked else "decision")
 
@@ -211,10 +228,29 @@ def _assign(tx: Transaction, trip: Trip, answer: Answer, driver: Driver) -> None
         stops.set_off(trip, driver, tx.now)
         driver.goal = dock
     stops.expect(tx, driver, trip, tx.now + (decision.pickup_eta_s or 0))
+    trip.held = None
+    watch.look(tx, trip, driver)
     count_answer(tx, trip, "matched")
     tx.announce(trip, "offered" if offer_s else "assigned")
     tx.save_driver(driver)
     tx.save_trip(trip, "decision")
+
+
+def _look_or_rescue(tx: Transaction, trip: Trip, driver: Driver) -> None:
+    """A car that is late or silent loses its rider only to one that should be there sooner."""
+    last, eta_s, limit_s = trip.decisions[-1], watch.arrives_in_s(tx, trip, driver), tx.market.rescue_after_s
+    late_s = tx.now + eta_s - max(last.at + (last.pickup_eta_s or 0), trip.needs.pickup_at or 0)
+    silent_s = watch.silent_s(tx, trip, driver)
+    watch.look(tx, trip, driver)
+    tx.save_trip(trip)
+    if not limit_s or trip.stage == "arrived" or max(late_s, silent_s) < limit_s:
+        return
+    # A car that has lost some time is expected to lose as much again.
+    answer = decide(tx, replace(trip, named=None), at_once=True)
+    if answer.driver_id and (silent_s >= limit_s or answer.to_go_s + answer.drive_s < eta_s + late_s):
+        trip.stalled += (driver.driver_id,)
+        take_back(tx, trip, "late")
+        settle(tx, trip, answer)
 
 
 def _keeps_late_car(tx: Transaction, trip: Trip) -> bool:
@@ -227,11 +263,12 @@ def _keeps_late_car(tx: Transaction, trip: Trip) -> bool:
     tx.board.note_driver(
         replace(driver, stops=rest, fix=heard, available=True, last_trips=False, back_to_back=True)
     )
-    answer = tx.board.decide(replace(trip, named=None), tx.now)
+    answer = decide(tx, replace(trip, named=None))
     if answer.driver_id == driver.driver_id:
         trip.afresh_at = whole(tx.now + answer.to_go_s) + LATE_S
         stops.expect(tx, driver, trip, tx.now + whole(answer.to_go_s + answer.drive_s))
         tx.announce(trip, "changed", "late")
+        watch.look(tx, trip, driver)
         tx.save_trip(trip)
     tx.save_driver(driver)
     return answer.driver_id == driver.driver_id
@@ -247,14 +284,17 @@ def _decision(tx: Transaction, trip: Trip, answer: Answer, home_km: float = 0.0)
     ask, plan, verdict, step = tx.board.ask(trip), tx.board.dispatcher.plan, int(answer.verdict), None
     if verdict == Verdict.NAMED:
         step = "named_driver"
+    elif verdict == Verdict.FIRST_IN_LINE:
+        step = "first_in_line"
     elif verdict == Verdict.FIRST_POOL or (verdict == Verdict.REFUSED and not (ask.terms or trip.promised)):
         step = ask.first_step
     elif verdict in (Verdict.TERMS, Verdict.REFUSED):
         step = ask.terms_step
     first = tx.now, verdict, answer.nearby, step, plan.version if plan else None, ask.fallback
     if answer.driver_id is None:
-        return Decision(*first, policy=ask.policy)
+        return Decision(*first, policy=ask.policy, risk=trip.risk)
     eta_s = whole(answer.to_go_s + answer.drive_s)
     free_at = max(tx.now + eta_s, trip.needs.pickup_at or 0) + trip.job_s
     s_per_km = answer.drive_s / answer.km if answer.km else ask.pickup_s_per_km
-    return Decision(*first, answer.driver_id, answer.km, eta_s, free_at, home_km, None, ask.policy, s_per_km)
+    car = answer.driver_id, answer.km, eta_s, free_at, home_km
+    return Decision(*first, *car, policy=ask.policy, s_per_km=s_per_km, risk=trip.risk)

@@ -4,12 +4,14 @@ import math
 from collections.abc import Mapping
 from copy import copy
 
+from dispatch_core.calls.ranks import line_up
 from dispatch_core.fleet import refusals
 from dispatch_core.fleet.driver import Driver, DriverState
 from dispatch_core.fleet.limits import BOOKING_GRACE_S, ENDED_KEPT_S
 from dispatch_core.fleet.totals import Event
-from dispatch_core.fleet.trip import Trip, Turn
+from dispatch_core.fleet.trip import Danger, Trip, Turn
 from dispatch_core.matching.live import LiveBoard
+from dispatch_core.matching.outlook import stagger_s
 
 
 class Transaction:
@@ -25,6 +27,7 @@ class Transaction:
         self.now, self.board, self.market = now, board, board.market
         self._stored_drivers, self._stored_trips = drivers, trips
         self._states: dict[str, DriverState] = {}
+        self._dangers: dict[str, Danger | None] = {}
         self.drivers: dict[str, Driver | None] = {}
         """Those that were saved, with None for one who is forgotten."""
         self.trips: dict[str, Trip] = {}
@@ -65,15 +68,19 @@ class Transaction:
             kind = happened or ("online" if was == "offline" else driver.state)
             at = self.now if happened else driver.since
             self.events.append(Event(f"driver.{kind}", at, None, name, driver.state, detail))
+        if self.market.ranks or driver.rank:
+            line_up(driver, self.board, self.now)
         self.drivers[name], self._states[name] = driver, driver.state
         self.board.note_driver(driver)
 
     def save_trip(self, trip: Trip, entry: str | None = None) -> None:
-        """With `entry`, it is also appended to the record."""
+        """With `entry`, it is also appended to the record. A change of `danger` is announced by itself."""
+        self._tell_of_danger(trip)
         trip.act_at, remember_s = self._act_at(trip), self.market.remember_requests_s
         if trip.ended_at is not None or trip.stage == "unmatched":
             ended_at = self.now if trip.ended_at is None else trip.ended_at
-            trip.forget_at = max(trip.request.at + remember_s, ended_at + min(remember_s, ENDED_KEPT_S))
+            due_at = (self.market.watch_pickups and trip.needs.pickup_at) or trip.request.at
+            trip.forget_at = max(due_at + remember_s, ended_at + min(remember_s, ENDED_KEPT_S))
         self.trips[trip.request_id] = trip
         if entry:
             self.recorded[trip.request_id] = entry
@@ -85,11 +92,27 @@ class Transaction:
     def count(self, total: str, by: float = 1) -> None:
         self.counts.append((total, by))
 
+    def _tell_of_danger(self, trip: Trip) -> None:
+        name, stored = trip.request_id, self._stored_trips.get(trip.request_id)
+        was = self._dangers.get(name, stored.danger if stored else None)
+        if over := trip.stage in ("on_board", "unmatched") or trip.ended_at is not None:
+            trip.danger = trip.look_at = trip.held = None
+            trip.risk = trip.risk if trip.stage == "unmatched" else None
+        if trip.danger == was:
+            return
+        self._dangers[name] = trip.danger
+        self.count("in_danger", bool(trip.danger) - bool(was))
+        if trip.danger:
+            self.count(f"warned_{trip.danger}")
+            self.announce(trip, "at_risk", trip.danger)
+        elif not over:
+            self.announce(trip, "changed", "safe")
+
     def _act_at(self, trip: Trip) -> float | None:
         if trip.stage == "waiting" and trip.wait_until:
             return trip.wait_until - self.board.early_s
         if trip.stage == "booked" and (pickup_at := trip.needs.pickup_at) is not None:
+            if trip.look_at:
+                return min(trip.look_at, pickup_at + BOOKING_GRACE_S + stagger_s(trip.ahead or 0))
             return pickup_at + BOOKING_GRACE_S if trip.seeking else self.market.sought_from(pickup_at)
-        if trip.offer_until and trip.afresh_at:
-            return min(trip.offer_until, trip.afresh_at)
-        return trip.offer_until or trip.afresh_at
+        return min(filter(None, (trip.offer_until, trip.afresh_at, trip.look_at)), default=None)

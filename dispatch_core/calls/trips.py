@@ -1,17 +1,18 @@
-"""The calls on a trip that is known: its driver's steps, changes, and its end."""
+"""The calls on a trip that is known: its driver's steps, and its end."""
 
+import math
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from msgspec.structs import replace
 
-from dispatch_core.calls import seeking, stops
+from dispatch_core.calls import seeking, stops, watch
 from dispatch_core.calls.counting import close_offer, end_trip
 from dispatch_core.calls.transaction import Transaction
 from dispatch_core.fleet import refusals
 from dispatch_core.fleet.ask import NOWHERE, Point, Request, Verdict
-from dispatch_core.fleet.driver import Driver, Fix, leg_to_go_s, pickup_s
+from dispatch_core.fleet.driver import Driver, Fix, pickup_s
 from dispatch_core.fleet.life_cycle import moves_of
 from dispatch_core.fleet.limits import DECLINE_ECHO_S
 from dispatch_core.fleet.refusals import ConflictError
@@ -26,14 +27,14 @@ _FRESH_FIX_S = 60
 
 
 def read(tx: Transaction, request_id: str) -> Outcome:
-    return _outcome(tx, tx.trip(request_id), False)
+    return outcome_of(tx, tx.trip(request_id), False)
 
 
 def step(tx: Transaction, request_id: str, step: Step, caller: str | None = None) -> Outcome:
     """The driver's next step, which stands for any that were skipped."""
-    trip, stage = _admit(tx, request_id, step, caller)
+    trip, stage = admit(tx, request_id, step, caller)
     if stage == trip.stage:
-        return _outcome(tx, trip, False)
+        return outcome_of(tx, trip, False)
     was_offered, driver = trip.stage == "offered", _take_offer(tx, trip)
     if was_offered:
         stops.set_off(trip, driver, tx.now)
@@ -48,18 +49,20 @@ def step(tx: Transaction, request_id: str, step: Step, caller: str | None = None
             trip.picked_up_at = tx.now
         stops.expect(tx, driver, trip, tx.now)
     tx.announce(trip, _EVENTS[step])
+    if stage != "on_board":
+        watch.look(tx, trip, driver)
     return _save(tx, trip, driver)
 
 
 def pass_via(tx: Transaction, request_id: str, index: int, caller: str | None = None) -> Outcome:
     """A via stop is done, and with it any before it."""
-    trip, stage = _admit(tx, request_id, "via", caller)
+    trip, stage = admit(tx, request_id, "via", caller)
     if index >= (count := len(trip.request.via)):
         raise ConflictError(
             "index", f"The trip has {count or 'no'} via stop{'s' * (count != 1)}, counted from 0."
         )
     if index < trip.vias_done:
-        return _outcome(tx, trip, False)
+        return outcome_of(tx, trip, False)
     driver = _take_offer(tx, trip)
     # The time of a pickup that was skipped stays unknown, so that the plan learns nothing false from it.
     trip.stage, trip.vias_done, trip.afresh_at = stage, index + 1, None
@@ -77,13 +80,13 @@ def complete(
     fare: float | None = None,
 ) -> Outcome:
     """End a trip. Its driver is free at `point`, or else at the drop-off or, if docked, back home."""
-    trip, stage = _admit(tx, request_id, "complete", caller)
+    trip, stage = admit(tx, request_id, "complete", caller)
     if trip.measured:
         return Outcome(trip, False)
     if stage == trip.stage:  # Timed release came first. The true time and fare are still worth recording.
         if fare is not None:
             tx.count("fares", fare - trip.fare)
-            _amend(trip, fare=fare)
+            amend(trip, fare=fare)
         trip.measured, trip.ended_at = True, tx.now
         tx.announce(trip, "changed")
         tx.save_trip(trip, "end")
@@ -93,11 +96,11 @@ def complete(
     if trip.request.dropoff is None and not driver.goal:
         began_at = trip.picked_up_at or trip.set_off_at or tx.now
         if point or driver.fix.taken_at > max(tx.now - _FRESH_FIX_S, began_at):
-            _amend(trip, dropoff=point or driver.point)
+            amend(trip, dropoff=point or driver.point)
             trip.km = distance_km(*trip.request.pickup, *(point or driver.point))
         point = point or driver.point
-    _amend(trip, fare=fare)
-    trip.measured = True
+    amend(trip, fare=fare)
+    trip.measured, driver.rank = True, None
     end_trip(tx, trip, stage, tx.now)
     driver.fix = Fix(*(point or driver.goal or trip.request.route[-1]), tx.now, tx.now, driver.fix.reports, 1)
     stops.let_go(tx, driver, request_id, tx.now)
@@ -114,7 +117,7 @@ def cancel(tx: Transaction, request_id: str, *, even_if_unknown: bool = False) -
         tx.announce(trip, "cancelled")
         tx.save_trip(trip)
         return Outcome(trip, True)
-    trip, stage = _admit(tx, request_id, "cancel", None)
+    trip, stage = admit(tx, request_id, "cancel", None)
     if stage == trip.stage:
         return Outcome(trip, False)
     if not trip.driver_id:
@@ -124,55 +127,23 @@ def cancel(tx: Transaction, request_id: str, *, even_if_unknown: bool = False) -
 
 def no_show(tx: Transaction, request_id: str, caller: str | None = None) -> Outcome:
     """The driver calls a trip off, having found no rider."""
-    trip, stage = _admit(tx, request_id, "no_show", caller)
+    trip, stage = admit(tx, request_id, "no_show", caller)
+    if (
+        tx.market.watch_pickups
+        and stage != trip.stage
+        and (early_s := (trip.needs.pickup_at or 0) - tx.now) > 0
+    ):
+        raise ConflictError("request_id", f"The rider is not due for another {math.ceil(early_s / 60)} min.")
     return Outcome(trip, False) if stage == trip.stage else _call_off(tx, trip, stage, _take_offer(tx, trip))
 
 
 def decline(tx: Transaction, request_id: str, caller: str | None = None) -> Outcome:
     """Free a trip's driver, and seek one who has not had it."""
     if _was_declined(tx, trip := tx.trip(request_id), caller):
-        return _outcome(tx, trip, False)
-    trip, _ = _admit(tx, request_id, "take_back", caller)
+        return outcome_of(tx, trip, False)
+    trip, _ = admit(tx, request_id, "take_back", caller)
     seeking.seek_another(tx, trip, "declined")
-    return _outcome(tx, trip, True)
-
-
-def reassign(tx: Transaction, request_id: str, driver_id: str) -> Outcome:
-    """A dispatcher gives a trip with no rider aboard to a driver of their choice."""
-    trip = tx.trip(request_id)
-    if trip.stage in moves_of("change") and driver_id == (trip.driver_id or trip.named):
-        return _outcome(tx, trip, False)
-    _admit(tx, request_id, "take_back" if trip.driver_id else "seek", None)
-    answer = seeking.decide_named(tx, trip, driver_id)
-    if trip.driver_id:
-        seeking.take_back(tx, trip, "reassigned")
-    trip.named = driver_id
-    seeking.settle(tx, trip, answer)
-    if trip.stage == "booked":
-        tx.announce(trip, "changed")
-    return _outcome(tx, trip, True)
-
-
-def change(
-    tx: Transaction,
-    request_id: str,
-    dropoff: Point | None = None,
-    fare: float | None = None,
-    via: tuple[Point, ...] | None = None,
-) -> Outcome:
-    """Give a trip other stops, or a fare. A fare by the tariff follows the stops."""
-    trip, _ = _admit(tx, request_id, "change", None)
-    was, done = trip.request, trip.vias_done
-    if via is not None and via[:done] != was.via[:done]:
-        raise ConflictError("via", f"It must begin with the {done} via stop{'s' * (done > 1)} already done.")
-    _amend(trip, dropoff, fare, via)
-    if trip.request == was:
-        return _outcome(tx, trip, False)
-    tx.announce(trip, "changed")
-    tx.save_trip(trip)
-    if (trip.request.dropoff, trip.request.via) != (was.dropoff, was.via):
-        _reroute(tx, trip)
-    return _outcome(tx, trip, True)
+    return outcome_of(tx, trip, True)
 
 
 def erase(tx: Transaction, request_id: str, seen: Trip | None, recorded: dict[str, Trip]) -> bool:
@@ -192,6 +163,7 @@ def erase(tx: Transaction, request_id: str, seen: Trip | None, recorded: dict[st
         trip = replace(
             trip, request=blank, needs=NO_NEEDS, fare=0.0, km=0.0, asked=None, start=None, erased=True
         )
+        trip.asked_needs = None
         tx.save_trip(trip)
         tx.announce(trip, "erased")
     return True
@@ -208,7 +180,7 @@ def _blur(tx: Transaction, driver: Driver, places: Collection[Point]) -> None:
         tx.save_driver(driver)
 
 
-def _admit(tx: Transaction, request_id: str, event: str, caller: str | None) -> tuple[Trip, str]:
+def admit(tx: Transaction, request_id: str, event: str, caller: str | None) -> tuple[Trip, str]:
     """A trip and its next stage, if the life cycle allows an event, and any `caller` is the trip's driver."""
     trip = tx.trip(request_id)
     if (stage := moves_of(event).get(trip.stage)) is None or caller not in (None, trip.driver_id):
@@ -247,11 +219,17 @@ def _was_declined(tx: Transaction, trip: Trip, caller: str | None) -> bool:
     return False
 
 
-def _amend(
-    trip: Trip, dropoff: Point | None = None, fare: float | None = None, via: Sequence[Point] | None = None
+def amend(
+    trip: Trip,
+    dropoff: Point | None = None,
+    fare: float | None = None,
+    via: Sequence[Point] | None = None,
+    pickup: Point | None = None,
 ) -> None:
     """A repeat of the request must still be known for one, so the ride that was asked for is kept."""
     was = request = trip.request
+    if pickup:
+        request = request._replace(pickup_lat=pickup[0], pickup_lon=pickup[1])
     if dropoff:
         request = request._replace(dropoff_lat=dropoff[0], dropoff_lon=dropoff[1])
     if via is not None:
@@ -262,36 +240,13 @@ def _amend(
         trip.request, trip.asked = request, trip.asked or was
 
 
-def _reroute(tx: Transaction, trip: Trip) -> None:
-    ask = seeking.checked(tx.board.dispatcher.ask(trip.request._replace(at=tx.now)))
-    trip.fare, trip.km = ask.fare, ask.trip_km
-    if not trip.driver_id:
-        return
-    driver = tx.driver(trip.driver_id)
-    first = next(stop for stop in driver.stops if stop.request_id == trip.request_id)
-    home_km = seeking.time_job(tx, trip, ask, driver.goal)
-    trip.decisions = (*trip.decisions[:-1], trip.decisions[-1]._replace(home_km=home_km))
-    began_at, ahead = first.expected_at - first.leg_s, stops.stops_of(trip, tx.now, tx.market)
-    if trip.stage == "on_board" and not driver.goal:  # The rest of the ride is timed from where the car is.
-        left_km, leg = distance_km(*driver.point, *ahead[0].point), ahead[0]
-        began_at = tx.now + leg_to_go_s(left_km, leg.leg_km, leg.leg_s, leg.s_per_km) - leg.leg_s
-    left_s = sum(stop.leg_s for stop in ahead) + trip.return_s
-    stops.expect(tx, driver, trip, max(began_at, tx.now - left_s))
-    tx.save_driver(driver)
-    if trip.stage == "on_board" and driver.next_request_id:
-        following = tx.trip(driver.next_request_id)
-        seeking.seek_another(tx, following, "lapsed" if seeking.has_lapsed(tx, following) else "changed")
-
-
 def _save(tx: Transaction, trip: Trip, driver: Driver) -> Outcome:
     tx.save_driver(driver)
     tx.save_trip(trip)
-    return _outcome(tx, trip, True)
+    return outcome_of(tx, trip, True)
 
 
-def _outcome(tx: Transaction, trip: Trip, changed: bool) -> Outcome:
+def outcome_of(tx: Transaction, trip: Trip, changed: bool) -> Outcome:
     if trip.state != "assigned" or trip.stage == "on_board":
         return Outcome(trip, changed)
-    driver = tx.driver(trip.driver_id)
-    etas = zip(driver.stops, driver.etas_s(tx.now), strict=True)
-    return Outcome(trip, changed, next(eta_s for stop, eta_s in etas if stop.request_id == trip.request_id))
+    return Outcome(trip, changed, watch.arrives_in_s(tx, trip, tx.driver(trip.driver_id)))

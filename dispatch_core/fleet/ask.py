@@ -136,6 +136,7 @@ class Verdict(IntEnum):
     REFUSED = 1
     FIRST_POOL = 2
     TERMS = 3
+    FIRST_IN_LINE = 4
     WAITING = 10
     BOOKED = 11
     CANCELLED = 12

@@ -109,6 +109,11 @@ class Driver(Struct, omit_defaults=True, gc=False):
     """Whether a busy driver has signed off."""
     overdue: bool = False
 
+    rank: str | None = None
+    """Where they have a place in line. They stand in it only while they are free."""
+    joined_at: float = 0.0
+    """It orders the line."""
+
     @property
     def point(self) -> Point:
         return self.fix.lat, self.fix.lon

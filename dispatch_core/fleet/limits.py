@@ -18,7 +18,12 @@ DECLINE_ECHO_S = 15
 MOST_MISSED = 3
 """A driver who lets so many offers in a row lapse is made unavailable."""
 LATE_S = 180
-"""A next trip's car is chosen afresh once the trip ahead of it has slipped this much."""
+"""A next trip's car is chosen afresh once the trip ahead of it has slipped this much. A pickup that is
+expected this much later than was promised is in danger."""
 BOOKING_GRACE_S = 600
 """A booking is tried until this long past its time."""
 BOOKABLE_S = 30 * 24 * 3600
+FARTHEST_S = 2 * 3600
+"""No car is sent on a longer drive to a pickup, unless a dispatcher names it."""
+LOOK_S = 60
+"""A promise that is near its time is looked at this often."""

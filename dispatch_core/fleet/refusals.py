@@ -74,6 +74,6 @@ def require_same(request: Request, needs: Needs, known: Trip) -> None:
         raise ConflictError("request_id", "This id was used with other via stops.")
     if request[2:] != (known.asked or known.request)[2:]:
         raise ConflictError("request_id", "This id was used for another pickup, drop-off or fare.")
-    for field, now, before in zip(Needs._fields, needs, known.needs, strict=True):
+    for field, now, before in zip(Needs._fields, needs, known.asked_needs or known.needs, strict=True):
         if now != before:
             raise ConflictError("request_id", f"This id was used with another value of {field}.")

@@ -35,6 +35,12 @@ class Totals(NamedTuple):
     offers_declined: float = 0
     offers_lapsed: float = 0
     offers_withdrawn: float = 0
+    in_danger: float = 0
+    """Watched trips whose pickup is in danger now."""
+    warned_no_car: float = 0
+    warned_late: float = 0
+    warned_unaccepted: float = 0
+    warned_driver_silent: float = 0
 
     @property
     def requests(self) -> float:

@@ -9,6 +9,9 @@ from dispatch_core.fleet.life_cycle import SHOWN_AS, Phase, TripState
 
 Status: TypeAlias = Literal["matched", "unmatched", "waiting", "booked"]
 Reason: TypeAlias = Literal["no_driver_in_reach", "driver_reserved", "cancelled"]
+Risk: TypeAlias = Literal["no_such_car", "too_far", "clash", "fleet_full"]
+Danger: TypeAlias = Literal["no_car", "late", "unaccepted", "driver_silent"]
+Why: TypeAlias = Literal["no_such_car", "off_duty", "busy", "too_far", "unaccepted", "shift_ends", "held"]
 
 _REASONS: dict[int, Reason] = {
     Verdict.NOBODY_IN_REACH: "no_driver_in_reach",
@@ -26,6 +29,9 @@ class Needs(NamedTuple):
     driver_id: str | None = None
     max_wait_s: float | None = None
     pickup_at: float | None = None
+    arrive_by: float | None = None
+    """In a trip, `pickup_at` has been worked out from it."""
+    max_pickup_s: float | None = None
 
 
 NO_NEEDS = Needs()
@@ -53,6 +59,7 @@ class Decision(NamedTuple):
     policy: str | None = None
     s_per_km: float | None = None
     """The pace that the pickup was expected at."""
+    risk: Risk | None = None
 
     @property
     def status(self) -> Status:
@@ -88,10 +95,32 @@ class Trip(Struct, omit_defaults=True, gc=False):
     needs: Needs = NO_NEEDS
     asked: Request | None = None
     """The request as it came, if its stops or its fare have changed since."""
+    asked_needs: Needs | None = None
     turn: Turn | None = None
     """Until the trip's outcome has been counted there."""
     act_at: float | None = None
     """When the matcher is next to act on it."""
+
+    # Until its rider is aboard
+    promised_at: float | None = None
+    """When the first car of a ride for now was expected at the pickup."""
+    look_at: float | None = None
+    """When it is next to be held against its promise."""
+    danger: Danger | None = None
+    stalled: tuple[str, ...] = ()
+    """The drivers from whom it has been rescued."""
+
+    # A booking, as of the last look at it
+    sends_at: float | None = None
+    risk: Risk | None = None
+    held: str | None = None
+    """The driver whom it counts on, who must leave time for it."""
+    longest_s: float = 0.0
+    """The longest pickup that it takes, where that would be late."""
+    ahead: int | None = None
+    """How many bookings before it need its kind of car at its time."""
+    forgiven: int = 0
+    """A driver who let the offer of one of its first so many decisions lapse may be asked again."""
 
     # While it has no driver
     named: str | None = None
@@ -124,6 +153,7 @@ class Trip(Struct, omit_defaults=True, gc=False):
     vias_done: int = 0
 
     # Its end
+    why: Why | None = None
     ended_at: float | None = None
     measured: bool = False
     """Whether the end was reported, and not assumed."""
@@ -149,6 +179,20 @@ class Trip(Struct, omit_defaults=True, gc=False):
         return self.needs.pickup_at is not None or any(each.driver_id for each in self.decisions)
 
     @property
+    def turned_down(self) -> bool:
+        """Whether any driver has declined it, or let its offer lapse."""
+        return any(each.left_by in ("declined", "lapsed") for each in self.decisions)
+
+    @property
+    def needs_car(self) -> bool:
+        return self.seeking or self.stage == "booked"
+
+    @property
+    def at_risk(self) -> bool:
+        """A trip that nobody watches is at risk only as a booking that is due a car."""
+        return bool(self.danger) or (self.stage == "booked" and self.seeking and self.look_at is None)
+
+    @property
     def turn_of_request(self) -> tuple[float, int, str]:
         """Orders trips as they were asked for. Those of one instant go by id, with r-9 ahead of r-10."""
         return self.request.at, len(self.request.request_id), self.request.request_id
@@ -170,7 +214,12 @@ class Trip(Struct, omit_defaults=True, gc=False):
     def passed_over(self, unless: tuple[str, ...] = ("late", "changed")) -> set[str]:
         """The drivers who have had it and may not have it again. One who only ran late may."""
         had = self.decisions[:-1] if self.driver_id else self.decisions
-        return {each.driver_id for each in had if each.driver_id and each.left_by not in unless}
+        return {
+            each.driver_id
+            for number, each in enumerate(had)
+            if each.driver_id and each.left_by not in unless
+            if not (number < self.forgiven and each.left_by == "lapsed")
+        }.union(self.stalled)
 
     @property
     def occupation_s(self) -> float | None:

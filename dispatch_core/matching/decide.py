@@ -1,7 +1,8 @@
 """`decide`: which car each of some rides gets. The service, the backtest and calibration all call it.
 
 A ride that is decided alone takes its cheapest car, less those on which a ride that goes ahead of it has a
-claim. In a round, bookings choose in turn, and the other rides get the pairs with the highest total score.
+claim. In a round, bookings choose in turn, then riders at a rank, and the others get the pairs with the
+highest total score.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from dispatch_core.arrays import Ints, Records
 from dispatch_core.compiled import allocating, inline, lean
 from dispatch_core.fleet.ask import Verdict
-from dispatch_core.fleet.limits import MAX_WORDS, USUAL_SEATS
+from dispatch_core.fleet.limits import MAX_WORDS
 from dispatch_core.matching import index, rule
 from dispatch_core.matching.ask_table import AskTable
 from dispatch_core.matching.assignment import assign
@@ -41,6 +42,7 @@ def empty_board(table: AskTable, cars: int, cells: int, rides: int, round_s: int
     return Board(
         cars=np.zeros(cars, rule.CAR),
         attributes=np.zeros((cars, MAX_WORDS), np.int64),
+        holds=np.zeros((cars, rule.MOST_HOLDS), rule.HOLD),
         spots=np.zeros(cars, index.SPOT),
         cells=np.zeros(cells, index.CELL),
         table=table,
@@ -76,6 +78,8 @@ def _choose(board: Board, at: int, now: float, in_round: bool) -> None:
         answer.check = 0 if ride.named == NOBODY else rule.check_fit(board, ride, ride.named)
         answer.verdict, answer.nearby = Verdict.BOOKED.value, 0
         return
+    if ride.line and _serve_from_line(board, at, found, now):
+        return
     # A new rider who may wait takes only a good car that is free, and leaves any other to the round.
     patient = now < ride.answer_by and not (ride.seeking or ride.promised)
     for _ in range(_MOST_CLAIMED):
@@ -104,6 +108,17 @@ def _choose(board: Board, at: int, now: float, in_round: bool) -> None:
 
 
 @inline
+def _serve_from_line(board: Board, at: int, found: int, now: float) -> bool:
+    """A pickup at a rank takes the first car in line that may go, unless it names another."""
+    car, place = index.first_in_line(board, board.rides[at], found, now)
+    if car == NOBODY or board.rides[at].named != NOBODY:
+        return False
+    _give(board, at, car, place, now)
+    board.answers[at].verdict = Verdict.FIRST_IN_LINE.value
+    return True
+
+
+@inline
 def _begin(board: Board, at: int) -> int:
     """Start an answer with no car. Returns how many cells `index.survey` found."""
     answer, ask = board.answers[at], board.table.asks[board.rides[at].row]
@@ -119,7 +134,7 @@ def _give(board: Board, at: int, car: int, place: int, now: float) -> None:
     board.taken[car], answer.car = board.setting[0].decision, car
     answer.km, answer.to_go_s = rule.pickup_km(board.spots[car], ask), rule.time_to_go_s(board.cars[car], now)
     answer.drive_s = rule.drive_s(table, ask, place, answer.km)
-    drawn = place != NOBODY and rule.turns_left(table, ask, place, board.cars[car].stops > 0) > 0
+    drawn = rule.turns_left(table, ask, place, board.cars[car].stops > 0) > 0
     answer.verdict = Verdict.FIRST_POOL.value if drawn else Verdict.TERMS.value
     if ride.named != NOBODY:
         answer.verdict = Verdict.NAMED.value
@@ -164,7 +179,7 @@ def _claimant(board: Board, at: int, car: int, spare: int, now: float) -> tuple[
         if rule.order(rival, ask, rival.weight, False) > own:
             continue
         km = rule.pickup_km(board.spots[car], ask)
-        special = rival.promised or rival.seats > USUAL_SEATS or rival.needs < rival.needs_end
+        special = rival.promised or rule.is_special(rival)
         rivals += not special and km <= ask.reach_km
         if rival.named != NOBODY:
             takes = rival.named == car and not rule.check_pair(board, rival, car, 0.0, now)
@@ -193,10 +208,14 @@ def _play_round(board: Board, start: int, end: int, now: float) -> None:
     for at in range(start, end):
         if board.rides[at].seeking and board.rides[at].pickup_at:
             bookings[booked], booked = at, booked + 1
-        elif board.rides[at].seeking:
-            riders[count], count = at, count + 1
     if booked:
         _choose_in_turn(board, bookings[:booked], now)
+    for at in range(start, end):
+        ride = board.rides[at]
+        if ride.seeking and not (
+            ride.pickup_at or (ride.line and _serve_from_line(board, at, _begin(board, at), now))
+        ):
+            riders[count], count = at, count + 1
     hasty, choices = count > _SMALL_ROUND and not board.setting[0].thorough, min(count, _FIRST_CHOICES)
     while count:
         best, counts = np.empty((count, choices), index.CANDIDATE), np.empty(count, np.int64)

@@ -11,6 +11,7 @@ import numpy as np
 
 from dispatch_core.arrays import Records
 from dispatch_core.compiled import inline
+from dispatch_core.market import MAX_RANK_M
 from dispatch_core.matching import rule
 from dispatch_core.matching.rule import NOBODY, Board
 
@@ -28,6 +29,7 @@ CELL = np.dtype(
 `half` sides holds every car that was ever listed. All zeros is an empty cell."""
 CANDIDATE = np.dtype([("cost", "f8"), ("place", "i8"), ("car", "i8"), ("rank", "i8")])
 """`place` is where the ask table has the car's cell."""
+_RANK_ACROSS_KM = 2.5 * MAX_RANK_M / 1000
 
 
 @inline
@@ -125,7 +127,43 @@ def best_cars(
                         count = _insert(best, count, cost, place, number, spot.rank)
                         limit = min(limit, best[count - 1].cost) if count == len(best) else limit
                 number = spot.next
+    if not count and ride.longest_s and left_s > ask.reach_km * ask.pickup_s_per_km:
+        return _best_from_afar(board, ride, weight, now, busy_too, best)
     return count
+
+
+@inline
+def _best_from_afar(board: Board, ride: Any, weight: float, now: float, busy_too: bool, best: Records) -> int:
+    """The same among the cars outside the area, for a ride that reaches further than the market's do."""
+    ask, count = board.table.asks[ride.row], 0
+    most_km = rule.time_left_s(ride, ask, now) / ask.pickup_s_per_km
+    for number, spot in enumerate(board.spots):
+        if not spot.listed or spot.busy > busy_too or board.taken[number] == board.setting[0].decision:
+            continue
+        if rule.pickup_km(spot, ask) <= most_km:
+            cost = rule.judge(board, ride, number, NOBODY, weight, now)
+            among_best = cost < math.inf and (count < len(best) or cost <= best[count - 1].cost)
+            if among_best and place_of(board, ask, number) == NOBODY:
+                count = _insert(best, count, cost, NOBODY, number, spot.rank)
+    return count
+
+
+@inline
+def first_in_line(board: Board, ride: Any, found: int, now: float) -> tuple[int, int]:
+    """After `survey`, the first free car at a ride's rank that may go, and its place. Prices play no part."""
+    ask, first, first_place, least = board.table.asks[ride.row], NOBODY, NOBODY, (math.inf, 0)
+    for place in board.nearby[:found]:
+        cell = board.cells[board.table.cells[place]]
+        number = cell.head[0] if cell.count[0] and gap_km(cell, ask) <= _RANK_ACROSS_KM else NOBODY
+        while number != NOBODY:
+            car, spot = board.cars[number], board.spots[number]
+            ahead = car.line == ride.line and (car.joined_at, int(spot.rank)) < least
+            if ahead and board.taken[number] != board.setting[0].decision:
+                there_in_s = rule.eta_s(board, ask, number, place, now)
+                if not rule.check_pair(board, ride, number, there_in_s, now):
+                    first, first_place, least = number, place, (car.joined_at, int(spot.rank))
+            number = spot.next
+    return first, first_place
 
 
 @inline
@@ -144,14 +182,15 @@ def _insert(best: Records, count: int, cost: float, place: int, car: int, rank: 
 
 @inline
 def any_car_may_go(board: Board, ride: Any, place: int, busy_too: bool, now: float) -> bool:
-    """Whether one cell of a ride's area has a car that passes the checks, at whatever price."""
+    """Whether one cell of a ride's area has a car that could go, whatever its price and its holds."""
     ask, cell = board.table.asks[ride.row], board.cells[board.table.cells[place]]
     if rule.drive_s(board.table, ask, place, gap_km(cell, ask)) > rule.time_left_s(ride, ask, now):
         return False
     for busy in range(1 + busy_too):
         number = cell.head[busy] if cell.count[busy] else NOBODY
         while number != NOBODY:
-            if not rule.check_pair(board, ride, number, rule.eta_s(board, ask, number, place, now), now):
+            check = rule.check_pair(board, ride, number, rule.eta_s(board, ask, number, place, now), now)
+            if not check or check == rule.Check.HELD.value:
                 return True
             number = board.spots[number].next
     return False

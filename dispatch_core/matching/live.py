@@ -6,19 +6,22 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from dispatch_core.arrays import Floats
 from dispatch_core.compiled import inline, lean
 from dispatch_core.fleet.ask import Ask, Request
 from dispatch_core.fleet.driver import Driver
-from dispatch_core.fleet.limits import BOOKING_GRACE_S
+from dispatch_core.fleet.limits import BOOKING_GRACE_S, USUAL_SEATS
 from dispatch_core.fleet.trip import Trip
 from dispatch_core.geo import cell_of, snap, to_xyz
 from dispatch_core.market import Market
 from dispatch_core.matching import index
 from dispatch_core.matching.ask_table import AskColumns, CellNumbers, Column, copy_of, lengthened
 from dispatch_core.matching.decide import decide, empty_board
-from dispatch_core.matching.rule import NOBODY, RIDE, Board
+from dispatch_core.matching.diary import Diary
+from dispatch_core.matching.outlook import Outlook, last_check, look_ahead
+from dispatch_core.matching.rule import MOST_HOLDS, NOBODY, RIDE, Board, Check, firmness
 from dispatch_core.policies.dispatcher import Dispatcher
 
 _SPENT_ASKS = 8192
@@ -41,11 +44,14 @@ class Answer(NamedTuple):
 
 
 class LiveBoard:
-    """Every car, and the trips that are seeking one. A wait ends `early_s` ahead of its time."""
+    """Every car, and the trips that need one. A wait ends `early_s` ahead of its time."""
 
     def __init__(self, dispatcher: Dispatcher, early_s: float = 0.0) -> None:
         self.market, self.early_s = dispatcher.market, early_s
         self.seekers: dict[str, Trip] = {}
+        self.diary = Diary()
+        self._lines: dict[str | None, int] = {rank.name: n for n, rank in enumerate(self.market.ranks, 1)}
+        self._holds_changed: set[str] = set()
         self.cells = CellNumbers()
         self._numbers: dict[str, int] = {}
         self._ids: list[str] = []
@@ -72,7 +78,7 @@ class LiveBoard:
         """`only_moved` is for a busy car that has reported: that changes when it is free, and not where."""
         number, stops, market = self._number(driver.driver_id), driver.stops, self.market
         chains = market.back_to_back if driver.back_to_back is None else driver.back_to_back
-        if only_moved and not chains:
+        if only_moved and not (chains or market.watch_pickups):
             return
         timed, ends_at = market.release == "timed", driver.ends_at or 0.0
         self._board.cars[number] = (
@@ -82,13 +88,19 @@ class LiveBoard:
             [stop.kind for stop in stops].count("pickup"),
             bool(chains and stops and stops[-1].known and not driver.goal),
             ends_at + driver.slip_s,
+            _done_at(driver) if driver.next_request_id or (stops and market.watch_pickups) else 0.0,
             math.inf if timed else ends_at + market.overdue_notice_s,
             math.inf if timed else driver.heard_at + market.silent_after_s,
             driver.shift_ends_at or 0.0,
             market.mode == "docked",
             driver.home is not None,
             *(to_xyz(*driver.home) if driver.home else (0.0, 0.0, 0.0)),
+            self._lines.get(driver.rank, 0),
+            driver.joined_at,
+            0,
         )
+        if driver.driver_id in self.diary.by_driver:
+            self._holds_changed.add(driver.driver_id)
         if driver.home and driver.shift_ends_at:
             self._board.setting["any_home"] = True
         if only_moved:
@@ -107,14 +119,19 @@ class LiveBoard:
             number, fix = self._numbers[driver.driver_id], driver.fix
             self._moves[number] = number, self.cells[cell], fix.lat, fix.lon
 
+    def last_joined_at(self) -> float:
+        """When a car last took a place at a rank."""
+        return float(self._board.cars["joined_at"].max())
+
     def forget_driver(self, driver_id: str) -> None:
         if driver_id in self._numbers:
-            self.note_driver(Driver(driver_id, "offline", 0.0))
+            self.note_driver(Driver(driver_id, "offline", 0.0, seats=0))
             self._spare.append(self._numbers.pop(driver_id))
             self._clear_rides()  # They may name the number, which another driver will get.
 
     def note_trip(self, request_id: str, trip: Trip | None) -> None:
         self._unlist(request_id)
+        self._holds_changed.update(self.diary.note(request_id, trip))
         if trip and trip.seeking:
             self.seekers[request_id] = self._unlisted[request_id] = trip
         elif self.seekers.pop(request_id, None):
@@ -134,6 +151,29 @@ class LiveBoard:
             self._rides.array["seeking"][listed] = True
         return _answer(board.answers.item(at), self._ids)
 
+    def look_ahead(self, trip: Trip, rivals: int, now: float) -> tuple[Outlook, str | None]:
+        """What a booking can expect, and the driver whom it is to hold."""
+        board, at = self._board_with(trip)
+        outlook = look_ahead(board, at, rivals, trip.ahead or 0, self.market.watch_pickups, float(now))
+        return outlook, None if outlook.held == NOBODY else self._ids[outlook.held]
+
+    def last_check(self, trip: Trip, now: float) -> int:
+        """Why no car can take a trip."""
+        return last_check(*self._board_with(trip), float(now))
+
+    def fits(self, trip: Trip, driver_id: str) -> bool:
+        """Whether a car has the seats and the attributes that a trip needs."""
+        return self.last_check(replace(trip, named=driver_id), 0.0) not in (Check.SEATS, Check.ATTRIBUTES)
+
+    def _board_with(self, trip: Trip) -> tuple[Board, int]:
+        """With every car in its place, and a trip among the rides until the next is added."""
+        self.list_seekers()
+        at, board = self._add_ride(trip, None), self._current()
+        self._rides.size -= 1
+        if self._moves:
+            _move_and_decide(board, self._take_moves(), 0, 0, True, 0.0)
+        return board, at
+
     def round(self, now: float) -> Callable[[], list[tuple[Trip, Answer]]]:
         """A round on a copy of things as they stand, which another thread may play. It gives the pairs."""
         self.list_seekers()
@@ -142,6 +182,8 @@ class LiveBoard:
         copies: dict[str, Any] = {
             name: copy_of(getattr(board, name)) for name in ("cars", "spots", "cells", "setting", "best")
         }
+        if board.cars["holds"].any():
+            copies["holds"] = copy_of(board.holds)
         scratch = {name: np.zeros_like(getattr(board, name)) for name in ("answers", "taken", "nearby")}
         rides = board.rides[np.array([self._listed[trip.request_id] for trip in trips], np.int64)]
         board, ids = board._replace(rides=rides, **copies, **scratch), self._ids.copy()
@@ -159,7 +201,7 @@ class LiveBoard:
                 self._spare.append(len(self._ids))
                 self._by_id.append(len(self._ids))
                 self._ids.append("")
-                self._make_room(len(self._ids), "cars", "attributes", "spots", "taken")
+                self._make_room(len(self._ids), "cars", "attributes", "holds", "spots", "taken")
             self._numbers[driver_id] = number = self._spare.pop()
             self._ids[number], self._ranked = driver_id, False
         return number
@@ -191,21 +233,22 @@ class LiveBoard:
         needs, asked_at, promised = trip.needs, trip.request.at, trip.promised
         sought_from, answer_by = 0.0, trip.wait_until - self.early_s if trip.wait_until else asked_at
         if needs.pickup_at is not None:
-            sought_from, answer_by = (
-                self.market.sought_from(needs.pickup_at),
-                needs.pickup_at + BOOKING_GRACE_S,
-            )
+            sought_from = trip.sends_at or self.market.sought_from(needs.pickup_at)
+            answer_by = needs.pickup_at + BOOKING_GRACE_S
         self._rows = self._asks.add(self.ask(trip))
         return self._rides.append(
             (
                 self._rows,
+                hash(trip.request_id),
                 asked_at,
+                needs.max_pickup_s or trip.longest_s,
                 sought_from,
                 needs.pickup_at or 0.0,
                 answer_by,
                 needs.seats,
                 *self._lists.extend(_words(needs.requires)),
                 *self._lists.extend(list(map(self._number, trip.passed_over())) if promised else ()),
+                self.market.line_at(*trip.request.pickup) if self._lines else 0,
                 self._number(trip.named) if trip.named else NOBODY,
                 self._number(paired) if paired else NOBODY,
                 promised,
@@ -217,13 +260,26 @@ class LiveBoard:
     def _current(self) -> Board:
         self._make_room(len(self.cells) + 1, "cells", "nearby")
         self._make_room(self._rides.size, "answers")
-        cars, attributes, spots, cells, _, _, _, setting, *scratch = self._board
+        while self._holds_changed:
+            self._show_holds(self._holds_changed.pop())
+        cars, attributes, holds, spots, cells, _, _, _, setting, *scratch = self._board
         if not self._ranked:
             self._by_id.sort(key=self._ids.__getitem__)
             spots["rank"][self._by_id], self._ranked = np.arange(len(self._by_id)), True
         setting["rides"] = self._rides.size
         rides, lists = self._rides.array, self._lists.array
-        return Board(cars, attributes, spots, cells, self._asks.table, rides, lists, setting, *scratch)
+        return Board(cars, attributes, holds, spots, cells, self._asks.table, rides, lists, setting, *scratch)
+
+    def _show_holds(self, driver_id: str) -> None:
+        if not self.market.watch_pickups or (number := self._numbers.get(driver_id)) is None:
+            return
+        trips = self.diary.of_driver(driver_id)[:MOST_HOLDS]
+        self._board.cars["holds"][number] = len(trips)
+        for at, trip in enumerate(trips):
+            needs, route, pickup_at = trip.needs, trip.request.route, trip.needs.pickup_at or 0.0
+            firm = firmness(pickup_at, bool(trip.named), needs.seats > USUAL_SEATS or bool(needs.requires))
+            ends = *to_xyz(*route[0]), *to_xyz(*route[-1])
+            self._board.holds[number, at] = (hash(trip.request_id), firm, pickup_at, trip.job_s, *ends)
 
     def _take_moves(self) -> Floats:
         moves, self._moves = self._moves, {}
@@ -232,7 +288,17 @@ class LiveBoard:
 
 def warm_up() -> None:
     """Compile the rule or load it from disk, so that the first rider does not wait for that."""
-    LiveBoard(Dispatcher(Market(), None)).decide(Trip(Request("", 0.0, 1.0, 1.0, 1.0, 1.0), "seeking"), 0.0)
+    board, trip = LiveBoard(Dispatcher(Market(), None)), Trip(Request("", 0.0, 1.0, 1.0, 1.0, 1.0), "seeking")
+    board.decide(trip, 0.0)
+    board.look_ahead(trip, 0, 0.0)
+    board.last_check(trip, 0.0)
+
+
+def _done_at(driver: Driver) -> float:
+    """A car that is slow on its way to a pickup ends later than its stops say, by more than rounding."""
+    if driver.stops[0].kind == "pickup":
+        return driver.fix.taken_at + max(driver.etas_s(driver.fix.taken_at)) - 2
+    return driver.stops[-1].expected_at if driver.next_request_id else 0.0
 
 
 def _words(words: tuple[str, ...]) -> list[int]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dispatch_core.arrays import Ints, Records
 from dispatch_core.compiled import inline
-from dispatch_core.fleet.limits import LATE_S
+from dispatch_core.fleet.limits import FARTHEST_S, LATE_S, USUAL_SEATS
 from dispatch_core.geo import EARTH_RADIUS_M
 from dispatch_core.matching.ask_table import AskTable
 
@@ -31,6 +31,7 @@ class Check(IntEnum):
     OUT_OF_REACH = 6
     TURNED_DOWN = 7
     SHIFT_ENDS = 8
+    HELD = 9
 
 
 CAR = np.dtype(
@@ -45,6 +46,7 @@ CAR = np.dtype(
             "?",
         ),  # Whether it may be given a next trip, and the place of its last stop is known.
         ("free_at", "f8"),  # When it is expected at its last stop, by its latest report.
+        ("done_at", "f8"),  # With a pickup still to make, it will not have done all its stops before this.
         ("overdue_at", "f8"),
         ("silent_at", "f8"),
         ("shift_ends_at", "f8"),  # 0 for a shift with no end.
@@ -53,14 +55,27 @@ CAR = np.dtype(
         ("home_x", "f8"),
         ("home_y", "f8"),
         ("home_z", "f8"),
+        ("line", "i4"),  # The number of the rank at which it has a place, or 0.
+        ("joined_at", "f8"),
+        ("holds", "i4"),  # How many of its row of `Board.holds` are in use.
     ],
     align=True,
 )
 
+HOLD = np.dtype(
+    [("key", "i8"), ("firmness", "i8")]
+    + [(name, "f8") for name in ("pickup_at", "trip_s", "x", "y", "z", "end_x", "end_y", "end_z")]
+)
+"""A booking that will need a car, which meanwhile takes only rides that leave time for it."""
+MOST_HOLDS = 4
+"""A car's soonest so many are heeded."""
+
 RIDE = np.dtype(
     [
         ("row", "i8"),  # The row of its ask.
+        ("key", "i8"),  # It tells the ride's own hold on a car from those of others.
         ("asked_at", "f8"),
+        ("longest_s", "f8"),  # Its own longest pickup, or 0 for the market's.
         ("sought_from", "f8"),  # A booking gets no car before this time.
         ("pickup_at", "f8"),  # A booking's time, or else 0.
         ("answer_by", "f8"),  # With no car by this time, the ride goes unmatched.
@@ -69,6 +84,7 @@ RIDE = np.dtype(
         ("needs_end", "i4"),
         ("passed", "i4"),  # The cars that have turned it down are this range.
         ("passed_end", "i4"),
+        ("line", "i4"),  # The number of the rank that holds its pickup, or 0.
         ("named", "i4"),  # The one car that may be sent, or NOBODY.
         ("paired", "i4"),  # The car that a round chose, which is to be confirmed, or NOBODY.
         ("promised", "?"),  # It was booked or has had a car, and so is never refused for its price.
@@ -98,6 +114,8 @@ class Board(NamedTuple):
     cars: Records
     attributes: Ints
     """[car, word] A number for each attribute, and then zeros."""
+    holds: Records
+    """[car, hold]"""
     spots: Records
     """Where each car is, or will be when it is next free. `index.py` keeps these and the cells."""
     cells: Records
@@ -121,6 +139,8 @@ _HOMEWARD_KM = 1.0
 """A ride toward home counts as if its pickup were up to this much nearer, and one away from it as further."""
 _HOMEWARD_FROM_S, _HOMEWARD_FULL_S = 5400, 1800
 """That begins so long before the shift's end, and counts in full from the second time on."""
+SLOWER, _SPARE_S = 1.25, 180
+"""A booking is planned as if all driving took so many times as long, and with this much time to spare."""
 _SHORT_M = 10_000.0
 """Up to this length, two setting of the arcsine's series are right to a nanometre."""
 
@@ -141,7 +161,7 @@ def check_fit(board: Board, ride: Any, number: int) -> int:
     if board.cars[number].seats < ride.seats:
         return Check.SEATS.value
     for need in range(ride.needs, ride.needs_end):
-        if not _holds(board.attributes[number], 0, board.attributes.shape[1], board.lists[need]):
+        if not _is_among(board.attributes[number], 0, board.attributes.shape[1], board.lists[need]):
             return Check.ATTRIBUTES.value
     return Check.PASSED.value
 
@@ -152,19 +172,65 @@ def check_pair(board: Board, ride: Any, number: int, there_in_s: float, now: flo
     car, ask = board.cars[number], board.table.asks[ride.row]
     if failed := check_fit(board, ride, number) or check_car(car):
         return failed
-    if car.stops and now >= min(car.overdue_at, car.silent_at):
+    if is_unheard_of(car, now):
         return Check.BUSY.value
     if ride.named != NOBODY:  # A dispatcher who names the driver overrules the checks that follow.
         return Check.PASSED.value if number == ride.named else Check.NOT_NAMED.value
     if there_in_s > time_left_s(ride, ask, now):
         return Check.OUT_OF_REACH.value
-    if _holds(board.lists, ride.passed, ride.passed_end, number):
+    return check_plans(board, ride, number, max(now + there_in_s, ride.pickup_at), True)
+
+
+@inline
+def is_unheard_of(car: Any, now: float) -> bool:
+    """Whether nobody can say when a busy car will be free."""
+    return bool(car.stops and now >= min(car.overdue_at, car.silent_at))
+
+
+@inline
+def check_plans(board: Board, ride: Any, number: int, boards_at: float, sent_now: bool) -> int:
+    """Whether a ride suits the driver, and their car's other work. One that is `sent_now` comes first."""
+    car, ask = board.cars[number], board.table.asks[ride.row]
+    if _is_among(board.lists, ride.passed, ride.passed_end, number):
         return Check.TURNED_DOWN.value
     if car.shift_ends_at:
-        ends_at = max(now + there_in_s, ride.pickup_at) + ask.trip_s
-        if ends_at + _after_ride_km(car, board.spots[number], ask) * ask.pickup_s_per_km > car.shift_ends_at:
+        after_s = _after_ride_km(car, board.spots[number], ask) * ask.pickup_s_per_km
+        if boards_at + ask.trip_s + after_s > car.shift_ends_at:
             return Check.SHIFT_ENDS.value
+    for held in range(car.holds):
+        hold = board.holds[number, held]
+        if hold.key == ride.key or hold.firmness < firmness(ride.pickup_at, False, is_special(ride)):
+            continue
+        if boards_at + _needs_s(ask, hold, ask.pickup_s_per_km) <= hold.pickup_at:
+            continue
+        if sent_now or hold.pickup_at + _needs_s(hold, ask, ask.pickup_s_per_km) > ride.pickup_at:
+            return Check.HELD.value
     return Check.PASSED.value
+
+
+@inline
+def is_special(ride: Any) -> bool:
+    """Whether a ride needs more than the usual car."""
+    return bool(ride.seats > USUAL_SEATS or ride.needs < ride.needs_end)
+
+
+@inline
+def firmness(pickup_at: float, named: bool, special: bool) -> int:
+    """A booking that fewer cars can serve may take a car that is held less firmly. No other ride may."""
+    return 0 if not pickup_at else 3 if named else 2 if special else 1
+
+
+@inline
+def allowed_s(expected_s: float) -> float:
+    """The time that is set aside for some driving, where a booking depends on it."""
+    return SLOWER * expected_s + _SPARE_S
+
+
+@inline
+def _needs_s(first: Any, then: Any, s_per_km: float) -> float:
+    """From the pickup of one ask or hold to that of another, for a car that is to serve both."""
+    km = arc_km((first.end_x - then.x) ** 2 + (first.end_y - then.y) ** 2 + (first.end_z - then.z) ** 2)
+    return allowed_s(first.trip_s + km * s_per_km)
 
 
 @inline
@@ -198,8 +264,13 @@ def _away_from_home_km(car: Any, spot: Any, ask: Any, now: float) -> float:
 
 @inline
 def time_left_s(ride: Any, ask: Any, now: float) -> float:
-    """The longest pickup. A wait uses up at most half of it, so that a long wait leaves some reach."""
-    longest_s = float(ask.reach_km * ask.pickup_s_per_km)
+    """The longest pickup. A wait uses up at most half of it, so that a long wait leaves some reach.
+
+    A booking that has been planned may also take any car that would be in time.
+    """
+    longest_s = float(ride.longest_s or ask.reach_km * ask.pickup_s_per_km)
+    if ride.longest_s and ride.pickup_at:
+        return max(longest_s, min(float(ride.pickup_at - now), FARTHEST_S))
     waited_s = now - ride.asked_at if ride.seeking and not ride.pickup_at else 0.0
     return max(longest_s - waited_s, longest_s / 2)
 
@@ -238,7 +309,7 @@ def budget(ride: Any, ask: Any, weight: float) -> float:
 @inline
 def turns_left(table: AskTable, ask: Any, place: int, busy: bool) -> int:
     """1 for a free car in the last of the pools that were drawn, 2 in the one before, and otherwise 0."""
-    for turn in range(ask.first, ask.first if busy else ask.first_end):
+    for turn in range(ask.first, ask.first if busy or place == NOBODY else ask.first_end):
         if table.first[turn] == table.pools[place]:
             return int(ask.first_end - turn)
     return 0
@@ -249,17 +320,19 @@ def rates(board: Board, ride: Any, place: int, busy: bool, weight: float) -> tup
     """The least that a car in one cell of a ride's area costs: a sum, and so much for each kilometre.
 
     The sum is the plan's price of a driver there, less the head start of a drawn pool and the most that a way
-    home can count for. It is infinite where the policy allows only the pools that it drew.
+    home can count for. It is infinite where the policy allows only the pools that it drew. A car outside
+    the area, whose place is NOBODY, costs only its drive.
     """
     table, ask = board.table, board.table.asks[ride.row]
     turns = turns_left(table, ask, place, busy)
-    fixed = weight * table.values[ask.values + table.pools[place]] if ask.values >= 0 else 0.0
+    priced = ask.values >= 0 and place != NOBODY
+    fixed = weight * table.values[ask.values + table.pools[place]] if priced else 0.0
     if turns:
         outright = _OUTRIGHT_KM * ask.cost_per_km
         fixed -= turns * (min(weight * ask.head_start, outright) if ask.has_terms else outright)
     elif not (ask.has_terms or ride.promised):
         fixed = math.inf
-    per_km = ask.cost_per_km + weight * ask.value_per_km * table.paces[place]
+    per_km = ask.cost_per_km + weight * ask.value_per_km * (1.0 if place == NOBODY else table.paces[place])
     return fixed - per_km * _HOMEWARD_KM * board.setting[0].any_home, per_km
 
 
@@ -330,7 +403,7 @@ def arc_km(chord_squared_m2: float) -> float:
 
 
 @inline
-def _holds(numbers: Ints, start: int, end: int, wanted: int) -> bool:
+def _is_among(numbers: Ints, start: int, end: int, wanted: int) -> bool:
     for at in range(start, end):  # noqa: SIM110, Numba has no generator expressions
         if numbers[at] == wanted:
             return True

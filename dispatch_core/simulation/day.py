@@ -74,6 +74,7 @@ class Day:
         numbers, spots, riders = CellNumbers(), world.spots.reshape(-1, 2), np.zeros(len(trips), engine.RIDER)
         riders["at"] = riders["ready_at"] = np.floor(trips.requested_at)
         riders["lat"], riders["lon"], riders["seats"] = trips.pickup_lat, trips.pickup_lon, 1
+        riders["line"] = _lines(trips.pickup_lat, trips.pickup_lon, market)
         riders["duration_s"] = np.round(np.nan_to_num(trips.duration_s))
         stops, counts = np.column_stack([trips.dropoff_lat, trips.dropoff_lon]), np.ones(len(trips), np.int64)
         if not world.habits.plain_riders:
@@ -89,7 +90,7 @@ class Day:
             [spots, stops, np.column_stack([world.zones.lat, world.zones.lon])]
         ).T.copy()
         cells = cells_of(lat, lon)
-        places = _places(lat, lon, cells, world, numbers)
+        places = _places(lat, lon, cells, market, world, numbers)
         _measure_legs(places, riders)
         road_km = places["so_far_km"][riders["dropoff"]] * market.road_factor
         fares = np.where(np.isnan(trips.fare), market.base_fare + market.fare_per_km * road_km, trips.fare)
@@ -138,7 +139,9 @@ class Day:
             riders["duration_s"] = np.round(np.where(np.isnan(logged_s), table.asks["trip_s"], logged_s))
         if (size, seed) not in self._starts:
             lat, lon = self.world.starts(size, seed, self.number).T.copy()
-            self._starts[size, seed] = _places(lat, lon, cells_of(lat, lon), self.world, self.cells)
+            self._starts[size, seed] = _places(
+                lat, lon, cells_of(lat, lon), self.market, self.world, self.cells
+            )
         outcomes = np.zeros(len(riders), engine.OUTCOME)
         outcomes["driver"] = outcomes["answer_s"] = NOBODY
 
@@ -200,6 +203,7 @@ class Day:
             "accept_rate": self.world.habits.accept_rate,
             "overdue_notice_s": market.overdue_notice_s,
             "booking_lead_s": -market.sought_from(0),
+            "watch": market.watch_pickups,
             "offer_s": math.ceil(market.offer_timeout_s or 0),
             "give_up_s": give_up_s(market.max_pickup_s, freedoms.max_wait_s),
             "seed": seed,
@@ -270,9 +274,16 @@ def _with_zones(cells: tuple[int, ...], zones: Zones) -> Ints:
     return np.array([cells, zones.pools_of(np.array(cells, np.int64))], np.int64)
 
 
-def _places(lat: Floats, lon: Floats, cells: Ints, world: World, numbers: CellNumbers) -> Records:
+def _places(
+    lat: Floats, lon: Floats, cells: Ints, market: Market, world: World, numbers: CellNumbers
+) -> Records:
     places = np.zeros(len(lat), engine.PLACE)
     places["lat"], places["lon"], places["zone"] = lat, lon, world.zones.pools_of(cells)
     places["x"], places["y"], places["z"] = snapped_xyz(lat, lon).T
     places["cell"] = list(map(numbers.__getitem__, cells.tolist()))
+    places["line"] = _lines(lat, lon, market)
     return places
+
+
+def _lines(lat: Floats, lon: Floats, market: Market) -> list[int] | int:
+    return list(map(market.line_at, lat.tolist(), lon.tolist())) if market.ranks else 0

@@ -12,8 +12,9 @@ from dispatch_core.fleet.ask import Verdict
 from dispatch_core.fleet.limits import BOOKING_GRACE_S, LATE_S
 from dispatch_core.matching import index
 from dispatch_core.matching.decide import decide
+from dispatch_core.matching.outlook import is_late
 from dispatch_core.matching.rule import NOBODY
-from dispatch_core.simulation import engine
+from dispatch_core.simulation import bookings, engine
 from dispatch_core.simulation.engine import NEVER, State
 from dispatch_core.simulation.world import accepts
 
@@ -67,10 +68,11 @@ def _enqueue(state: State, row: int) -> int:
     ride.row, ride.asked_at, ride.pickup_at = row, rider.at, rider.ready_at * booked
     ride.sought_from = (rider.ready_at - rules.booking_lead_s) * booked
     ride.answer_by = rider.ready_at + (BOOKING_GRACE_S if booked else rules.max_wait_s)
-    ride.seats, ride.needs, ride.needs_end = rider.seats, 0, rider.ramp
+    ride.seats, ride.needs, ride.needs_end, ride.line = rider.seats, 0, rider.ramp, rider.line
     ride.passed = ride.passed_end = 1 + row * MOST_OFFERS
     ride.named, ride.paired, ride.promised, ride.seeking, ride.weight = NOBODY, NOBODY, booked, False, 0.0
     ticket.due, ticket.driver, ticket.late_at, ticket.fails_at = ride.answer_by, NOBODY, NEVER, NEVER
+    ride.key, ride.longest_s, ticket.held, ticket.ahead = row, 0.0, NOBODY, NEVER
     state.board.setting[0].rides = at + 1
     return int(at)
 
@@ -89,6 +91,9 @@ def _play_next_second(state: State, until: int) -> bool:
         ticket = state.tickets[board.rides[at].row]
         if ticket.late_at < NEVER and board.cars[ticket.driver].free_at >= ticket.late_at:
             ticket.due = now
+        if rules.watch and ticket.late_at < NEVER:
+            outcome, free_at = state.outcomes[board.rides[at].row], board.cars[ticket.driver].free_at
+            outcome.warned |= is_late(max(free_at, now) + outcome.drive_s, board.rides[at].pickup_at)
     for first in range(0, count if now == next_round else 0, step):
         decide(board, first, first + step, _IN_ROUND, float(now))
         for at in range(first, first + step):
@@ -153,10 +158,13 @@ def _act_when_due(state: State, at: int, now: int) -> None:
 @inline
 def _decide_alone(state: State, at: int, now: int) -> None:
     ride, answer = state.board.rides[at], state.board.answers[at]
+    if ride.pickup_at:
+        bookings.plan(state, at, now)
     decide(state.board, at, at + 1, _ALONE, float(now))
     if answer.verdict >= Verdict.WAITING.value:
         ride.seeking, ride.weight = now >= ride.sought_from, answer.weight
-        state.tickets[ride.row].due = ride.answer_by if ride.seeking else -(-ride.sought_from // 1)
+        if not (ride.pickup_at and state.rules[0].watch):
+            state.tickets[ride.row].due = ride.answer_by if ride.seeking else -(-ride.sought_from // 1)
         return
     state.outcomes[ride.row].verdict = answer.verdict
     if answer.car == NOBODY:
@@ -171,6 +179,7 @@ def _offer(state: State, at: int, now: int) -> None:
     ride, answer, rules = state.board.rides[at], state.board.answers[at], state.rules[0]
     row, driver, ticket = ride.row, answer.car, state.tickets[ride.row]
     ride.seeking, ride.promised = False, True
+    bookings.let_go(state, row)
     ticket.driver, ticket.km, state.outcomes[row].drive_s = driver, answer.km, int(answer.drive_s + 0.5)
     ticket.fails_at = NEVER if accepts(rules.seed, driver, row, rules.accept_rate) else now + rules.offer_s
     if ticket.fails_at == NEVER:
@@ -181,6 +190,8 @@ def _offer(state: State, at: int, now: int) -> None:
         return
     entry.next_row, ticket.late_at = row, now + int(answer.to_go_s) + LATE_S if rules.rematch else NEVER
     entry.expected_at = now + int(answer.to_go_s + answer.drive_s + state.board.table.asks[row].trip_s)
+    boards_at = max(now + int(answer.to_go_s + answer.drive_s + 0.5), state.riders[row].ready_at)
+    state.board.cars[driver].done_at = boards_at + int(state.board.table.asks[row].trip_s)
     ticket.due = min(ticket.fails_at, ticket.late_at)
     engine.show(state, driver)
 
@@ -189,6 +200,7 @@ def _offer(state: State, at: int, now: int) -> None:
 def _lose(state: State, at: int, now: int, gave_up: bool) -> None:
     ride = state.board.rides[at]
     ride.seeking, state.tickets[ride.row].settled, state.outcomes[ride.row].gave_up = False, True, gave_up
+    bookings.let_go(state, ride.row)
     _note_answer(state, ride.row, now)
 
 

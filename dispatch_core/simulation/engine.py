@@ -14,6 +14,7 @@ from dispatch_core.compiled import inline, lean
 from dispatch_core.fleet.driver import leg_to_go_s, reached_after_s
 from dispatch_core.geo import along, cell_of, snap, to_xyz
 from dispatch_core.matching import index
+from dispatch_core.matching.outlook import is_late
 from dispatch_core.matching.rule import NOBODY, Board, arc_km
 from dispatch_core.simulation.world import IDLE_LIMIT_S, cruise_target
 
@@ -24,7 +25,7 @@ QUARTER_S = 900
 
 PLACE = np.dtype(
     [(name, "f8") for name in ("lat", "lon", "x", "y", "z", "leg_km", "so_far_km")]
-    + [("cell", "i4"), ("zone", "i4")]
+    + [("cell", "i4"), ("zone", "i4"), ("line", "i8")]
 )
 """A rider's stop has its distance from the stop before, and along the ride from the pickup."""
 DRIVER = np.dtype(
@@ -39,26 +40,32 @@ DRIVER = np.dtype(
 drive will leave it. With its rider aboard, it is on the leg to the place `stop`. That leg is expected to take
 `leg_s`, and the ride's later legs `rest_s`."""
 RIDER = np.dtype(
-    [(name, "i8") for name in ("at", "ready_at", "duration_s", "first_stop", "dropoff", "seats", "ramp")]
+    [
+        (name, "i8")
+        for name in ("at", "ready_at", "duration_s", "first_stop", "dropoff", "seats", "ramp", "line")
+    ]
     + [(name, "f8") for name in ("lat", "lon", "margin")]
 )
 """`ready_at` is a booking's time, or else the request's. The stops are the places up to the `dropoff`."""
 TICKET = np.dtype(
-    [(name, "i8") for name in ("due", "driver", "late_at", "fails_at")] + [("km", "f8"), ("settled", "i8")]
+    [(name, "i8") for name in ("due", "driver", "late_at", "fails_at", "settled", "held", "ahead")]
+    + [("km", "f8")]
 )
 """A rider whose outcome is still open is decided alone when `due`. A `driver` holds them: for a next trip
-that is late from `late_at`, by an offer that will fail, or on a way that is too long for their patience."""
+that is late from `late_at`, by an offer that will fail, or on a way that is too long for their patience.
+A booking has `held` a car, and was made with so many `ahead` of it."""
 OUTCOME = np.dtype(
     [(name, "i4") for name in ("verdict", "driver", "pool", "pickup_s", "drive_s", "answer_s", "gave_up")]
-    + [("profit", "f8")],
+    + [("risk", "i2"), ("warned", "i2"), ("profit", "f8")],
     align=True,
 )
-"""`pickup_s` and `answer_s` count from when the rider is ready. A rider who gave up has no driver."""
+"""`pickup_s` and `answer_s` count from when the rider is ready. A rider who gave up has no driver. A booking
+has the `risk` that it was made with, and was `warned` if it was ever in danger."""
 RULES = np.dtype(
     [(name, "f8") for name in ("cost_per_km", "accept_rate", "overdue_notice_s", "booking_lead_s")]
     + [(name, "i8") for name in ("seed", "first_quarter", "spots", "docked", "cruise", "shifts", "report_s")]
     + [(name, "i8") for name in ("max_wait_s", "in_turn", "back_to_back", "rematch", "rounds_only")]
-    + [(name, "i8") for name in ("offer_s", "give_up_s", "played_until", "reported_at")]
+    + [(name, "i8") for name in ("watch", "offer_s", "give_up_s", "played_until", "reported_at")]
 )
 """The last two change as the day goes."""
 QUARTER = np.dtype([("hour", "i8"), ("on_duty", "i8"), ("traffic", "f8")])
@@ -121,9 +128,11 @@ def _empty_drive(state: State, here: int, there: int, now: int) -> tuple[float, 
 def show(state: State, driver: int) -> None:
     """Put a car on the board as it now stands."""
     entry, car = state.drivers[driver], state.board.cars[driver]
-    place = state.places[entry.place]
+    place = state.places[entry.place if entry.next_row == NOBODY else state.riders[entry.next_row].dropoff]
     car.pickups = (entry.row != NOBODY and entry.stop == NOBODY) + (entry.next_row != NOBODY)
     car.stops = car.pickups + (entry.row != NOBODY)
+    car.line, car.joined_at = place.line, entry.free_since
+    car.done_at *= entry.next_row != NOBODY
     index.put(state.board, driver, place.cell, place.x, place.y, place.z)
 
 
@@ -169,7 +178,9 @@ def advance(state: State, until: int) -> None:
         _set_due(
             agenda, driver, min(due, entry.free_since + IDLE_LIMIT_S) if rules.cruise and car.on_duty else due
         )
-    if rules.back_to_back and until >= rules.reported_at + rules.report_s:
+    if (
+        rules.back_to_back or (rules.watch and not rules.docked)
+    ) and until >= rules.reported_at + rules.report_s:
         _take_reports(state, until - until % rules.report_s)
 
 
@@ -225,9 +236,15 @@ def set_off(state: State, driver: int, row: int, now: int) -> None:
         entry.profit += outcome.profit
         entry.occupied_s += boards_at - now + rider.duration_s + home_s
         entry.expected_at = boards_at + int(state.board.table.asks[row].trip_s) + home_s
-        due = boards_at if rules.back_to_back else boards_at + rider.duration_s + home_s
-        if not rules.back_to_back:  # Nothing depends on the stops between, so they are skipped.
-            entry.stop = rider.dropoff
+        due = boards_at
+        if rules.docked or not (rules.back_to_back or rules.watch):
+            # Nothing depends on the stops between, so they are skipped.
+            entry.stop, due = rider.dropoff, boards_at + rider.duration_s + home_s
+    if rules.watch:
+        car = state.board.cars[driver]
+        car.free_at = entry.expected_at if ticket.settled else boards_at + state.board.table.asks[row].trip_s
+        car.overdue_at = car.free_at + rules.overdue_notice_s
+        outcome.warned |= is_late(boards_at, rider.ready_at)
     show(state, driver)
     _set_due(state.agenda, driver, due)
 
@@ -259,7 +276,7 @@ def _stand_at(state: State, driver: int, lat: float, lon: float) -> None:
     entry = state.drivers[driver]
     zone, entry.place = state.places[entry.place].zone, len(state.places) - len(state.drivers) + driver
     place, wanted = state.places[entry.place], _cell_of(lat, lon)
-    place.lat, place.lon, place.zone = lat, lon, zone
+    place.lat, place.lon, place.zone, place.line = lat, lon, zone, 0
     place.x, place.y, place.z = _to_xyz(*_snap(lat, lon))
     place.cell = state.cells.shape[1]  # A cell that is in nobody's area has no number of its own.
     for cell in range(state.cells.shape[1]):

@@ -36,20 +36,22 @@ class Habits(NamedTuple):
     """One rider in so many needs a van's seats."""
     wheelchair_every: int = 0
     """One rider in so many needs a ramp."""
-    booking_every: int = 0
-    """One rider in so many books for half an hour later."""
     via_every: int = 0
     """One rider in so many stops on the way, once or twice. The ride takes the log's time all the same."""
+    booked: float = 0.0
+    """The share of riders who book for half an hour later. They are spread evenly through the log."""
 
     def check(self) -> None:
         if not 0 < self.accept_rate <= 1:
             raise SettingsError("--accept-rate: give a chance above 0 and up to 1, such as 0.8.")
+        if not 0 <= self.booked <= 1:
+            raise SettingsError("--booked: give a share from 0 to 1, such as 0.2.")
         if self.report_every_s is not None and self.report_every_s < 1:
             raise SettingsError("--report-every: give a whole number of seconds, 1 or more.")
 
     @property
     def plain_riders(self) -> bool:
-        return not (self.party_every or self.wheelchair_every or self.booking_every or self.via_every)
+        return not (self.party_every or self.wheelchair_every or self.booked or self.via_every)
 
     def car(self, number: int) -> tuple[int, tuple[str, ...]]:
         """A car's seats and attributes."""
@@ -62,7 +64,8 @@ class Habits(NamedTuple):
             if _is_among(row, self.via_every):
                 request = _with_via(request, 1 + row // self.via_every % 2)
             seats = _VAN_SEATS if _is_among(row, self.party_every) else 1
-            pickup_at = request.at + _BOOKED_AHEAD_S if _is_among(row, self.booking_every) else None
+            books = (row * self.booked + 0.500001) % 1 < self.booked
+            pickup_at = request.at + _BOOKED_AHEAD_S if books else None
             yield (
                 request,
                 Needs(seats, ("ramp",) * _is_among(row, self.wheelchair_every), pickup_at=pickup_at),

@@ -12,6 +12,7 @@ BENCHMARKS = (
     "rounds",
     "crowd",
     "lapses",
+    "bookings",
     "scale",
     "docked_lp",
     "planning",

@@ -1,8 +1,10 @@
+import json
+
 import pytest
 
 from tests.support.plans import publish, small_plan
 from tests.support.service import Service
-from tests.support.street import Street
+from tests.support.street import Street, block
 
 
 def emptied(service, redis):
@@ -51,6 +53,42 @@ def offering(tmp_path_factory, redis_server):
 @pytest.fixture
 def offers(offering, redis_server):
     return Street(emptied(offering, redis_server.client))
+
+
+@pytest.fixture(scope="session")
+def watching(tmp_path_factory, redis_server):
+    """One service under `--replay` that watches pickups, with no plan. Its cars need not keep reporting."""
+    settings = {
+        "name": "watching",
+        "watch_pickups": True,
+        "silent_after_s": 10**6,
+        "timezone": "Europe/Berlin",
+    }
+    with Service(
+        tmp_path_factory.mktemp("watching"), "--replay", redis_url=redis_server.url, **settings
+    ) as service:
+        yield service
+
+
+@pytest.fixture
+def watched(watching, redis_server):
+    return Street(emptied(watching, redis_server.client))
+
+
+@pytest.fixture(scope="session")
+def rescuing(tmp_path_factory, redis_server):
+    """Another, whose offers last 15 s, and which replaces a car that is 4 minutes late. It has one rank."""
+    settings = {"name": "rescuing", "watch_pickups": True, "rescue_after_s": 240, "offer_timeout_s": 15}
+    settings["ranks"] = json.dumps([{"name": "Station", **block(1000), "radius_m": 120}])
+    with Service(
+        tmp_path_factory.mktemp("rescuing"), "--replay", redis_url=redis_server.url, **settings
+    ) as service:
+        yield service
+
+
+@pytest.fixture
+def rescued(rescuing, redis_server):
+    return Street(emptied(rescuing, redis_server.client))
 
 
 @pytest.fixture(scope="session")

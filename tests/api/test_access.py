@@ -19,7 +19,7 @@ ROLES = {
     "POST /drivers": {"driver"},
     **{f"{method} /drivers/d": {"driver"} for method in ("PUT", "PATCH", "GET", "DELETE")},
     "POST /drivers/d/move": {"driver"},
-    **{f"GET /{name}": set() for name in ("trips", "drivers", "console/setup")},
+    **{f"GET /{name}": set() for name in ("trips", "drivers", "ranks", "console/setup")},
     **{f"GET /{name}": set() for name in ("plan", "fleet", "rebalance", "decisions", "metrics")},
 }
 
@@ -33,6 +33,14 @@ def test_each_route_admits_its_roles_and_the_operator(guarded, call):
     assert [status(key) for key in (None, "operator-ke", "operator-keys")] == [401] * 3
     refused = {role for role in ("rider", "driver", "operator") if status(f"{role}-key") in (401, 403)}
     assert refused == {"rider", "driver"} - ROLES[call]
+
+
+def test_only_an_operator_may_change_a_trips_driver(guarded):
+    def status(role, **body):
+        return guarded.client.patch("/trips/t", json=body, headers={"X-API-Key": f"{role}-key"}).status_code
+
+    assert [status(role, driver_id=None) for role in ("rider", "driver", "operator")] == [403, 403, 404]
+    assert status("rider", seats=2) == 404
 
 
 @pytest.mark.parametrize("path", ["/healthz", "/readyz", "/docs", "/openapi.json", "/"])

@@ -48,6 +48,14 @@ def results_of(done):
     return {(row["drivers"], row["policy"]): row for row in json.loads(done.stdout)["results"]}
 
 
+def test_planned_bookings_are_on_time_and_a_share_beyond_one_is_refused(backtest):
+    flags = (*APART, "--drivers", 60, "--policies", "nearest", "--seeds", 1, "--json", "--booked")
+    row = results_of(backtest(*flags, 0.2))[60, "nearest"]
+    assert row["booked_on_time_share"] >= 0.98
+    assert row["booked_risk_share"] <= 0.1
+    assert "--booked: give a share" in backtest(*flags, 20).stderr
+
+
 def test_every_policy_is_scored_and_the_report_stands_alone(backtest):
     done = backtest(
         *APART, "--drivers", "20,60", "--policies", "all", "--seeds", 2, "--json", "--report", "r.html"

@@ -37,6 +37,7 @@ def test_the_file_holds_what_the_log_tells_with_a_reason_for_each_line(folder):
         (40, 18, 20), rel=0.02
     )
     assert (market.drivers[5:23], market.travel, market.back_to_back) == ((3,) * 18, "learned", True)
+    assert market.watch_pickups
     settings = (folder / "market.toml").read_text().split("\n\n")
     assert all(each.startswith("# ") and len(each.strip().split("\n")) == 2 for each in settings)
 

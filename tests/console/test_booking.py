@@ -54,6 +54,16 @@ def test_a_form_outlives_escape_and_a_reload_and_its_quote_follows_the_cars(page
     expect(field(page, "Pickup")).to_be_empty()
 
 
+def test_the_quote_of_a_booking_names_its_risk(page, street):
+    street.cars(cab=0)
+    start_form(page, street, 1)
+    page.keyboard.type("50, 8")
+    page.locator('#booking [name="pickup_at"]').fill(clock(86_400)[:16])
+    expect(page.locator("#quote")).to_contain_text("A car will be sent in time")
+    field(page, "Seats").fill("40")
+    expect(page.locator("#quote")).to_contain_text("At risk: no car with these seats")
+
+
 def test_a_form_that_is_changed_after_a_lost_answer_shows_the_first_ride(page, street):
     street.cars(one=1, two=2)
     start_form(page, street, 2)

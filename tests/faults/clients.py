@@ -14,7 +14,7 @@ from tests.faults.history import ENDED, History
 from tests.support.rides import DOWNTOWN, fleet_of, ride
 
 DRIVERS, RIDERS = 8, 14
-WAIT_S, BOOKING_LEAD_S = 2, 540
+WAIT_S = 2
 NEARBY = [{"lat": DOWNTOWN["lat"] + north, "lon": DOWNTOWN["lon"]} for north in (0.0005, 0.001)]
 
 # With `serve_all`, a driver who gets no rider at the end is stuck, and not merely kept for later.
@@ -32,7 +32,8 @@ _STEPS = {
 
 
 class Clients:
-    def __init__(self, session, patience_s):
+    def __init__(self, session, patience_s, lead_s):
+        self._lead_s = lead_s
         self._session, self._random, self._patience_s = session, random.Random(0), patience_s
         self._probes, self._give_up_at = count(), math.inf
         self.history = History(WAIT_S)
@@ -97,10 +98,24 @@ class Clients:
 
     def _wishes(self):
         waits = {"max_wait_s": WAIT_S, "fare": self._random.randint(50, 100)}
-        booking = {"pickup_at": time.time() + BOOKING_LEAD_S + self._random.uniform(0, 1), "fare": 100}
+        booking = {"pickup_at": self._soon(), "fare": 100}
         rare = [waits | {"requires": ["van"]}, waits | {"seats": 6}, {"driver_id": self._any_driver()}]
         wishes = self._random.choice([{"fare": 100}, waits, waits, waits, waits, booking, booking, *rare])
         return wishes | {"via": self._any_via()}
+
+    def _soon(self):
+        """A time that makes a booking due a car within a second."""
+        return time.time() + self._lead_s + self._random.uniform(0, 1)
+
+    async def _rebook(self, request_id):
+        """Its time is put off and brought back, or is left alone, while its car may be being sent."""
+        changes = {"seats": self._random.randint(1, 4), "pickup": self._random.choice([DOWNTOWN, *NEARBY])}
+        later, soon = {"pickup_at": time.time() + 3600}, {"pickup_at": self._soon(), "driver_id": None}
+        for body in self._random.choice([[changes], [soon], [later, changes | soon]]):
+            if trip := await self._on_trip("PATCH", request_id, body=body):
+                self.history.rebooked[request_id] = {
+                    name: trip[name] for name in ("pickup", "pickup_at", "seats")
+                }
 
     def _any_via(self):
         return self._random.choice([[], NEARBY[1:], NEARBY])
@@ -131,6 +146,9 @@ class Clients:
                 step, passed_on = step if passed_on < 2 else "stay", passed_on + 1
             if patient and not trip["phase"] and step == "cancel":
                 step = "stay"  # Or a cancel would sooner or later hide every rider who was forgotten.
+            if trip["pickup_at"] and trip["phase"] != "on_board" and self._random.random() < 0.15:
+                await self._rebook(request_id)
+                continue
             if step == "ignore":
                 ignoring = driver
             if step == "stay" or (driver == ignoring and trip["phase"] == "offered"):
@@ -201,10 +219,13 @@ class Clients:
 
 
 @asynccontextmanager
-async def traffic(url, patience_s=60):
-    """Clients are at work for the length of the block. After it, `breaches` is complete."""
+async def traffic(url, patience_s=60, lead_s=540):
+    """Clients are at work for the length of the block. After it, `breaches` is complete.
+
+    The service sends a booking's car at least `lead_s` ahead of its time.
+    """
     async with aiohttp.ClientSession(url) as session, asyncio.TaskGroup() as background:
-        clients = Clients(session, patience_s)
+        clients = Clients(session, patience_s, lead_s)
         following = background.create_task(clients.follow_events())
         async with asyncio.TaskGroup() as people:
             async with clients.outage():  # The matcher may still be starting.

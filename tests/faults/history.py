@@ -17,6 +17,8 @@ class History:
         self.events, self.streamed = [], []
         self.passed, self.stop_lists = defaultdict(list), []
         """The via stops that were acknowledged as done, and some answers about drivers."""
+        self.rebooked = {}
+        """What each booking's last change was acknowledged to have left."""
         self.stuck_drivers = 0
         self._endings = defaultdict(set)
         self._spells = defaultdict(list)
@@ -57,6 +59,8 @@ class History:
                     yield "an erased trip came back", last
             elif not last or endings - {(last["state"], last["driver_id"])}:
                 yield "an acknowledged call was lost", (first, endings, last)
+            elif not self.rebooked.get(request_id, {}).items() <= last.items():
+                yield "an acknowledged call was lost", (self.rebooked[request_id], last)
             state = last.get("state")
             if "pickup_at" in self.requests[request_id] and request_id not in self.erased:
                 # Its rider or driver may end it, and so may a cancel that came first.

@@ -82,11 +82,12 @@ async def test_no_promise_is_broken_by_crashes_lost_replies_a_full_redis_or_a_ne
         assert "user_script" not in service.log_text()  # A bug in a script is a 503, which clients retry.
         assert redis.client.acl_log() == []
     assert clients.retries >= 5
+    assert clients.history.rebooked
     assert clients.breaches == {}
 
 
 async def test_no_promise_is_broken_by_two_matchers_at_once(tmp_path, redis_server, market_name):
-    settings = {"redis_url": redis_server.url, "name": market_name, **WITH_OFFERS}
+    settings = {"redis_url": redis_server.url, "name": market_name, "watch_pickups": True, **WITH_OFFERS}
     lease, turns = f"redispatch:{{{market_name}}}:lease", []
 
     async def void_leases_for(steps):
@@ -96,7 +97,7 @@ async def test_no_promise_is_broken_by_two_matchers_at_once(tmp_path, redis_serv
             await asyncio.sleep(0.005)
 
     with Service(tmp_path / "a", **settings) as service, Service(tmp_path / "b", **settings) as other:
-        async with traffic(service.url) as clients, asyncio.timeout(120):
+        async with traffic(service.url, lead_s=180) as clients, asyncio.timeout(120):
             await void_leases_for(300)
             # One that wakes acts on what it read long ago. Meanwhile the other must take over, in time.
             for matcher in (service.matcher(), other.matcher()):
@@ -106,6 +107,7 @@ async def test_no_promise_is_broken_by_two_matchers_at_once(tmp_path, redis_serv
             other.matcher().kill()
             await clients.progress()
         assert not re.search("matcher_failed|user_script", service.log_text() + other.log_text())
+    assert clients.history.rebooked
     assert clients.breaches == {}
 
 

@@ -1,6 +1,7 @@
 """Waiting, next trips and the other settings act over HTTP as they do in the backtest.
 
-REDISPATCH_TEST_WHOLE_DAY plays all 24 hours, and not only the 50 minutes from noon.
+REDISPATCH_TEST_WHOLE_DAY plays all 24 hours, and not only the 50 minutes from noon. REDISPATCH_TEST_SLOW
+adds planned bookings, for which the replay must read the events in every second.
 """
 
 import asyncio
@@ -37,9 +38,10 @@ WINDOW = Window() if os.environ.get("REDISPATCH_TEST_WHOLE_DAY") else Window.par
 (RIDERS,) = days_of(WINDOW.of(TODAY, CLOCK), CLOCK)
 
 
-EVERY_KIND = Habits(
-    van_every=5, ramp_every=7, party_every=11, wheelchair_every=13, booking_every=6, via_every=4
-)
+EVERY_KIND = Habits(van_every=5, ramp_every=7, party_every=11, wheelchair_every=13, booked=1 / 6, via_every=4)
+
+PLANNED = {"watch_pickups": True}, Habits(ramp_every=7, wheelchair_every=5, booked=0.2), set()
+SLOW = ["planned bookings"] if os.environ.get("REDISPATCH_TEST_SLOW") else []
 
 
 @cache
@@ -94,11 +96,13 @@ def over_http(serve, riders, settings, habits):
         ({"coverage": True, "travel": "learned"}, Habits(), set()),
         ({"destination_blind": True, "offer_timeout_s": 15}, Habits(0.8), {("trip.lapsed", None)}),
         ({}, EVERY_KIND, {("trip.via", "1"), ("trip.at_risk", None), ("trip.changed", "late")}),
+        *[PLANNED] * len(SLOW),
     ],
     ids=[
         "coverage and learned times",
         "blind, with offers that lapse",
         "bookings, seats, attributes, via stops",
+        *SLOW,
     ],
 )
 def test_every_rider_gets_the_backtests_driver_at_the_same_second(serve, more, habits, events):

@@ -197,7 +197,7 @@ def test_a_driver_who_is_set_aside_for_missed_offers_comes_back():
 
 
 def test_a_car_that_is_early_for_a_booking_waits_for_its_time():
-    replay, booked = replay_of(0, habits=Habits(booking_every=1)), WAITING | {"status": "booked"}
+    replay, booked = replay_of(0, habits=Habits(booked=1)), WAITING | {"status": "booked"}
     made = run(replay, booked, events=[(1260, event(rider(0), "assigned"))], pickup_at=iso(1800))
     assert last(made, "/match")[1].body["pickup_at"] == NOON + 1800
     assert (times(made, "arrive"), times(made, "pickup")) == ([1260 + 217], [1800])

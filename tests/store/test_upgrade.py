@@ -51,7 +51,7 @@ class OldState:
         assert state.keys["meta"]["format"] == b"3"
         assert state.drivers.keys() == self.drivers
         check_mirror(fleet.mirror, state, self.market)
-        numbered = ("meta", "changed", "moved", "seekers")
+        numbered = ("meta", "changed", "moved", "seekers", "booked")
         return state, {key: set(value) if key in numbered else value for key, value in state.keys.items()}
 
 

@@ -40,6 +40,8 @@ def test_a_state_is_whole_and_its_rides_go_on(street, version):
     requests = {2: 19, 3: 21}[version]
     assert picked(street.call("GET", "/fleet")["totals"], "requests", "fares") == (requests, 20)
     assert street.call("GET", "/decisions")["decisions"][0]["request_id"] == "booked"
+    listed = street.call("GET", "/trips", query={"state": "booked"})["trips"]
+    assert {trip["request_id"] for trip in listed} == {"at-risk", "at-risk-by-name", "booked"}
 
     assert street.match("rerouted", 1101, 1111)["driver_id"] == "of-rerouted", "a repeat is still known"
     assert street.match("cancelled-ahead")["reason"] == "cancelled"

@@ -2,7 +2,7 @@
 
 from app.service_settings import ServiceSettings
 from app.store.fleet.fleet import Fleet
-from dispatch_core.calls import drivers, seeking, trips
+from dispatch_core.calls import changes, drivers, seeking, trips
 from dispatch_core.calls.transaction import Transaction
 from dispatch_core.fleet.trip import NO_NEEDS
 
@@ -31,8 +31,8 @@ class Caller(Fleet):
     def decline(self, request_id, caller, at):
         return self.on_trip(trips.decline, request_id, at, caller)
 
-    def change(self, request_id, at, **changes):
-        return self.on_trip(trips.change, request_id, at, **changes)
+    def change(self, request_id, at, **given):
+        return self.on_trip(changes.change, request_id, at, given)
 
     def driver(self, driver_id, at):
         return self.on_driver(Transaction.driver, driver_id, at)

@@ -38,6 +38,12 @@ class Street:
         for name, number in blocks.items():
             self.report(name, number)
 
+    def stand(self, until, **blocks):
+        """Some cars report each minute from where they are, up to some time."""
+        for second in [*range(self.now + 60, until, 60), until]:
+            self.at(second).cars(**blocks)
+        return self
+
     def report(self, name, number, **more):
         return self.call("PUT", f"/drivers/{name}", **block(number), **more)
 
@@ -47,6 +53,9 @@ class Street:
     def match(self, name, start=0, end=10, path="/match", **more):
         dropoff = None if end is None else block(end)
         return self.call("POST", path, request_id=name, pickup=block(start), dropoff=dropoff, **more)
+
+    def change(self, name, **changes):
+        return self.call("PATCH", f"/trips/{name}", **changes)
 
     def step(self, name, step, **more):
         return self.call("POST", f"/trips/{name}/{step}", **more)
@@ -61,6 +70,10 @@ class Street:
         """Of one trip, or of one driver's own state, or all."""
         found = self.call("GET", "/events")["events"]
         return [each for each in found if about in (None, each["request_id"] or each["driver_id"])]
+
+    def warnings(self, about):
+        """The time and the detail of each `trip.at_risk`."""
+        return [(each["at"], each["detail"]) for each in self.events(about) if each["type"] == "trip.at_risk"]
 
     def story(self, about):
         return [each["type"].partition(".")[2] for each in self.events(about)]

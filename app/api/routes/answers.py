@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 from dispatch_core.fleet.ask import Point
 from dispatch_core.fleet.driver import Driver, DriverState, StopKind
 from dispatch_core.fleet.life_cycle import Phase, TripState
-from dispatch_core.fleet.trip import Decision, Reason, Status, Trip
+from dispatch_core.fleet.trip import Danger, Decision, Reason, Risk, Status, Trip, Why
 from dispatch_core.market import Market
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2008-06-02T15:21:07Z"])]
@@ -41,6 +41,7 @@ class MatchAnswer(TypedDict):
     decided_by: Annotated[str | None, Field(description="The policy's step that chose or kept the driver.")]
     fallback: Annotated[str | None, Field(description="Why the plan was not followed, if it was not.")]
     plan_version: str | None
+    risk: Annotated[Risk | None, Field(description="Why a booking may not be served in time.")]
 
 
 class QuoteAnswer(TypedDict):
@@ -48,6 +49,7 @@ class QuoteAnswer(TypedDict):
     pickup_eta_s: int | None
     fare: float
     reason: Reason | None
+    risk: Risk | None
 
 
 class TripAnswer(MatchAnswer):
@@ -63,6 +65,11 @@ class TripAnswer(MatchAnswer):
     seats: int
     requires: list[str]
     pickup_at: Time | None
+    arrive_by: Time | None
+    max_pickup_s: float | None
+    sends_at: Annotated[Time | None, Field(description="When a booking's car should leave.")]
+    danger: Annotated[Danger | None, Field(description="The `detail` of a `trip.at_risk` that still stands.")]
+    why: Annotated[Why | None, Field(description="Why a booking, or a ride that had a car, is unmatched.")]
     policy: str | None
     arrives_in_s: Annotated[
         int | None, Field(description="Until the car is at the pickup, by its last report.")
@@ -115,6 +122,7 @@ class DriverAnswer(Location):
     back_to_back: bool
     shift_ends_at: Time | None
     home: Location | None
+    rank: Annotated[str | None, Field(description="The rank in whose line they stand.")]
 
 
 @lru_cache(maxsize=4096)
@@ -150,6 +158,7 @@ def match_answer(request_id: str, decision: Decision) -> MatchAnswer:
         "decided_by": decision.decided_by,
         "fallback": decision.fallback,
         "plan_version": decision.plan_version,
+        "risk": decision.risk,
     }
 
 
@@ -160,6 +169,7 @@ def quote_answer(trip: Trip) -> QuoteAnswer:
         "pickup_eta_s": first.pickup_eta_s,
         "fare": trip.fare,
         "reason": first.reason,
+        "risk": first.risk,
     }
 
 
@@ -179,6 +189,12 @@ def trip_answer(trip: Trip, arrives_in_s: int | None = None) -> TripAnswer:
         "seats": needs.seats,
         "requires": list(needs.requires),
         "pickup_at": _at(needs.pickup_at),
+        "arrive_by": _at(needs.arrive_by),
+        "max_pickup_s": needs.max_pickup_s,
+        "sends_at": _by(trip.sends_at or (trip.act_at if trip.needs_car and not trip.seeking else None)),
+        "risk": trip.risk,
+        "danger": trip.danger,
+        "why": trip.why,
         "policy": last.policy,
         "arrives_in_s": arrives_in_s,
         "answer_by": _by(trip.wait_until if trip.stage == "waiting" else None),
@@ -219,6 +235,7 @@ def driver_answer(driver: Driver, market: Market) -> DriverAnswer:
         "back_to_back": market.back_to_back if driver.back_to_back is None else driver.back_to_back,
         "shift_ends_at": _at(driver.shift_ends_at),
         "home": _location(driver.home),
+        "rank": driver.rank if driver.state == "free" else None,
     }
 
 

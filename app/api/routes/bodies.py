@@ -21,9 +21,10 @@ from pydantic import (
     model_validator,
 )
 
+from dispatch_core.calls.changes import Changes
 from dispatch_core.fleet.ask import NOWHERE, Point
 from dispatch_core.fleet.driver import Profile
-from dispatch_core.fleet.limits import MAX_VIA, MAX_WORDS
+from dispatch_core.fleet.limits import FARTHEST_S, MAX_VIA, MAX_WORDS
 from dispatch_core.fleet.refusals import RefusalError
 from dispatch_core.geo import MAX_LATITUDE
 from dispatch_core.market import MAX_WAIT_S
@@ -123,6 +124,11 @@ def points_of(places: list[Place]) -> tuple[Point, ...]:
     return tuple([place.point for place in places])
 
 
+def require_one_time(pickup_at: object, arrive_by: object) -> None:
+    if pickup_at is not None and arrive_by is not None:
+        raise RefusalError("arrive_by", "give it or pickup_at, not both")
+
+
 class _Ride(Timed):
     pickup: Place
     dropoff: Place | None = Field(
@@ -145,6 +151,10 @@ class _Ride(Timed):
         None, ge=0, le=MAX_WAIT_S, description="How long the answer may take. Left out, the market's."
     )
     pickup_at: Moment | None = Field(None, description="A booking's time, up to 30 days ahead.")
+    arrive_by: Moment | None = Field(None, description="In place of `pickup_at`: when to be at the drop-off.")
+    max_pickup_s: float | None = Field(
+        None, gt=0, le=FARTHEST_S, description="The longest pickup of a ride for now. Left out, the market's."
+    )
 
 
 _RIDE = {"pickup": {"lat": 37.788, "lon": -122.407}, "dropoff": {"lat": 37.76, "lon": -122.435}}
@@ -167,6 +177,28 @@ class Change(Timed):
         None, description="The whole list, which must begin with the stops that are done."
     )
     fare: Fare | None = None
+    pickup: Place | None = None
+    pickup_at: Moment | None = None
+    arrive_by: Moment | None = None
+    seats: Seats | None = None
+    requires: Words | None = None
+    driver_id: Id | None = Field(None, description="Operators only. Null frees a booking that is kept.")
+
+    def changes(self, seconds: Callable[[float | datetime | None], float | None]) -> Changes:
+        """The fields that were given. Null means something only for `driver_id`."""
+        require_one_time(self.pickup_at, self.arrive_by)
+        fields = {
+            "pickup": self.pickup and self.pickup.point,
+            "via": None if self.via is None else points_of(self.via),
+            "dropoff": self.dropoff and self.dropoff.point,
+            "fare": self.fare,
+            "pickup_at": seconds(self.pickup_at),
+            "arrive_by": seconds(self.arrive_by),
+            "seats": self.seats,
+            "requires": None if self.requires is None else tuple(sorted(set(self.requires))),
+        }
+        named = {"driver_id": self.driver_id} if "driver_id" in self.model_fields_set else {}
+        return cast(Changes, {name: value for name, value in fields.items() if value is not None} | named)
 
 
 class DriverChanges(Timed):
@@ -247,7 +279,8 @@ class Reports(Timed):
 
 class Assignment(Timed):
     model_config = _example({"driver_id": "cab-042"})
-    driver_id: Id
+    driver_id: Id | None = Field(None, description="It may be left out only with `now`.")
+    now: bool = Field(False, description="Send a booking's car at once: this one, its own, or the best.")
 
 
 class DriverStep(Timed):

@@ -1,5 +1,6 @@
 """Drivers coming, reporting and going."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Request
@@ -10,7 +11,8 @@ from app.api.problems import faults_of, invalid
 from app.api.routes.answers import DriverAnswer, StopAnswer, driver_answer, stop_answers
 from app.api.routes.bodies import BadRow, DriverChanges, DriverId, Report, Reports, Timed
 from app.api.routing import context, guarded_router, open_to
-from dispatch_core.calls import drivers
+from dispatch_core.calls import bookings, drivers
+from dispatch_core.calls.transaction import Transaction
 from dispatch_core.fleet.driver import FixFault, Position
 
 router = guarded_router("drivers")
@@ -22,6 +24,9 @@ class ReportAnswer(DriverAnswer):
 
 class DriverWithStops(DriverAnswer):
     stops: Annotated[list[StopAnswer], Field(description="In the order in which they are driven to.")]
+    bookings: Annotated[
+        list[str], Field(description="The ids of those kept for the driver, the soonest first.")
+    ]
 
 
 class Ignored(TypedDict):
@@ -42,8 +47,10 @@ async def report_position(driver_id: DriverId, body: Report, request: Request) -
     It takes the fields of `PATCH` too, so that a new driver is never on offer without them.
     """
     worker, at = context(request, body)
-    position = Position(driver_id, body.lat, body.lon, worker.seconds(body.recorded_at))
-    driver, ignored = await worker.fleet.report(position, at, body.profile(worker.seconds) or None)
+    position = Position(driver_id, body.lat, body.lon, worker.seconds(body.recorded_at, at))
+    driver, ignored = await worker.fleet.report(
+        position, at, body.profile(partial(worker.seconds, at=at)) or None
+    )
     if ignored:
         worker.metrics.ignored([ignored])
     return {**driver_answer(driver, worker.market), "ignored": ignored}
@@ -62,7 +69,7 @@ async def report_positions(
     for row, each in enumerate(body.rows):
         if not isinstance(each, BadRow):
             rows.append(row)
-            positions.append(Position(each.id, each.lat, each.lon, worker.seconds(each.recorded_at)))
+            positions.append(Position(each.id, each.lat, each.lon, worker.seconds(each.recorded_at, at)))
         elif skip_invalid:
             reason = "; ".join(f"{field}: {message}" for field, message in faults_of(each.errors, "row"))
             ignored.append({"id": each.id, "reason": reason, "row": row})
@@ -85,10 +92,14 @@ async def report_positions(
 
 @router.get("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
 async def get_driver(driver_id: DriverId, request: Request) -> DriverWithStops:
-    """A driver's state, and the stops that they hold."""
+    """A driver's state, the stops that they hold, and the bookings that are kept for them."""
     worker, at = context(request)
-    driver, now = await worker.fleet.on_driver(lambda tx, name: (tx.driver(name), tx.now), driver_id, at)
-    return {**driver_answer(driver, worker.market), "stops": stop_answers(driver, now)}
+
+    def read(tx: Transaction, name: str) -> DriverWithStops:
+        driver, kept = tx.driver(name), [trip.request_id for trip in bookings.kept_for(tx, name)]
+        return {**driver_answer(driver, tx.market), "stops": stop_answers(driver, tx.now), "bookings": kept}
+
+    return await worker.fleet.on_driver(read, driver_id, at)
 
 
 @router.patch("/drivers/{driver_id}", **open_to("driver", may_give=(404,)))
@@ -96,7 +107,9 @@ async def change_driver(driver_id: DriverId, body: DriverChanges, request: Reque
     """Whether a driver is on duty, until when, and what their car can take. What is left out stays."""
     worker, at = context(request, body)
     return driver_answer(
-        await worker.fleet.on_driver(drivers.describe, driver_id, at, body.profile(worker.seconds)),
+        await worker.fleet.on_driver(
+            drivers.describe, driver_id, at, body.profile(partial(worker.seconds, at=at))
+        ),
         worker.market,
     )
 

@@ -10,6 +10,7 @@ from app.api.routes.answers import DriverAnswer, Time, TripAnswer, driver_answer
 from app.api.routes.bodies import Word
 from app.api.routing import context, guarded_router, open_to
 from app.store.fleet.listing import OpenState, trips_by_id, trips_in
+from dispatch_core.calls.ranks import lines
 from dispatch_core.fleet.driver import DriverState
 from dispatch_core.fleet.trip import Decision, Reason, Status, Trip
 
@@ -34,7 +35,7 @@ class PastDecision(TypedDict):
 
 
 class ListedTrip(TripAnswer):
-    at_risk: Annotated[bool, Field(description="A booking that is due a car and has none.")]
+    at_risk: Annotated[bool, Field(description="Its pickup is in danger, as `trip.at_risk` has said.")]
     overdue: bool
     reserved_driver_id: Annotated[str | None, Field(description="The one driver who may take a booking.")]
     history: Annotated[list[PastDecision], Field(description="Every decision, oldest first.")]
@@ -46,6 +47,15 @@ class TripList(TypedDict):
 
 class DriverList(TypedDict):
     drivers: list[DriverAnswer]
+
+
+class Line(TypedDict):
+    name: str
+    drivers: Annotated[list[str], Field(description="The first in line first.")]
+
+
+class RankList(TypedDict):
+    ranks: list[Line]
 
 
 @router.get("/trips", **open_to())
@@ -83,10 +93,18 @@ async def list_drivers(request: Request, state: DriverState = "free", limit: Lim
     return {"drivers": [driver_answer(each, worker.market) for each in listed]}
 
 
+@router.get("/ranks", **open_to())
+async def list_ranks(request: Request) -> RankList:
+    """The line at each rank."""
+    worker, at = context(request)
+    found = await worker.fleet.look(lambda tx: lines(worker.fleet.mirror.drivers.values(), tx.market), at)
+    return {"ranks": [{"name": name, "drivers": drivers} for name, drivers in found.items()]}
+
+
 def _trip(trip: Trip, overdue: bool) -> ListedTrip:
     return {
         **trip_answer(trip),
-        "at_risk": trip.stage == "booked" and trip.seeking,
+        "at_risk": trip.at_risk,
         "overdue": overdue,
         "reserved_driver_id": trip.named if trip.stage == "booked" else None,
         "history": list(map(_decision, trip.decisions)),

@@ -5,7 +5,7 @@ from time import perf_counter
 from fastapi import Request as HttpRequest
 
 from app.api.routes.answers import MatchAnswer, QuoteAnswer, match_answer, quote_answer
-from app.api.routes.bodies import QuoteRequest, RideRequest, points_of
+from app.api.routes.bodies import QuoteRequest, RideRequest, points_of, require_one_time
 from app.api.routing import context, guarded_router, open_to
 from app.api.worker import Worker
 from dispatch_core.calls import seeking
@@ -50,6 +50,10 @@ async def _match(
     pickup, dropoff, request_id = body.pickup, body.dropoff, body.request_id or ""
     lat, lon = (dropoff.lat, dropoff.lon) if dropoff else (None, None)
     request = Request(request_id, 0, pickup.lat, pickup.lon, lat, lon, body.fare, points_of(body.via))
-    requires, pickup_at = tuple(sorted(set(body.requires))), worker.seconds(body.pickup_at)
-    needs = Needs(body.seats, requires, body.driver_id, body.max_wait_s, pickup_at)
+    requires, pickup_at = tuple(sorted(set(body.requires))), worker.seconds(body.pickup_at, at)
+    arrive_by = worker.seconds(body.arrive_by, at)
+    needs = Needs(
+        body.seats, requires, body.driver_id, body.max_wait_s, pickup_at, arrive_by, body.max_pickup_s
+    )
+    require_one_time(pickup_at, arrive_by)
     return await worker.fleet.on_trip(seeking.match, request_id, at, request, needs, quote=quote)

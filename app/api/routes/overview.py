@@ -92,6 +92,7 @@ class FleetAnswer(TypedDict):
     travel: str
     max_wait_s: float
     back_to_back: bool
+    watch_pickups: bool
     currency: str | None
     policy: Annotated[str, Field(description="In a trial, the one whose turn it is.")]
     trial_policies: list[str] | None
@@ -165,6 +166,7 @@ async def get_fleet(
         "travel": worker.market.travel,
         "max_wait_s": worker.market.max_wait_s,
         "back_to_back": worker.market.back_to_back,
+        "watch_pickups": worker.market.watch_pickups,
         "currency": worker.market.currency,
         "policy": trial.policy_at(overview.now) if trial else worker.market.policy,
         "trial_policies": list(trial.policies) if trial else None,

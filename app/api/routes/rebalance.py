@@ -91,9 +91,11 @@ async def _advice(worker: Worker, at: float | None) -> Advice:
 
 
 def _moves(market: Market, plan: Plan, now: float, drivers: list[Driver]) -> list[AdvisedMove]:
-    idle = [driver for driver in drivers if driver.ends_at is None]
+    idle = [driver for driver in drivers if driver.ends_at is None and not driver.rank]
     free = np.array([(*driver.point, driver.since) for driver in idle], float).reshape(-1, 3)
     ends = [(*driver.end, driver.free_at) for driver in drivers if driver.ends_at and not driver.leaving]
+    # A car on a rank counts toward its zone, and is never moved.
+    ends += [(*driver.point, now) for driver in drivers if driver.ends_at is None and driver.rank]
     inbound = np.array(ends, float).reshape(-1, 3)
     free_pool, inbound_pool = (plan.zones.pools_of(cells_of(*rows.T[:2])) for rows in (free, inbound))
     view = FleetView(free[:, 0], free[:, 1], free_pool, free[:, 2], inbound_pool, inbound[:, 2])

@@ -1,10 +1,12 @@
 """A trip after its match."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Request
 from typing_extensions import TypedDict
 
+from app.api.problems import at_fault
 from app.api.routes.answers import TripAnswer, trip_answer
 from app.api.routes.bodies import (
     Assignment,
@@ -14,12 +16,11 @@ from app.api.routes.bodies import (
     RequestId,
     Timed,
     ViaStep,
-    points_of,
 )
 from app.api.routing import context, guarded_router, open_to
 from app.store.fleet.erasure import erase
 from app.store.record import recent_decisions
-from dispatch_core.calls import trips
+from dispatch_core.calls import changes, trips
 from dispatch_core.fleet.ask import NOWHERE
 from dispatch_core.fleet.trip import Outcome
 
@@ -46,13 +47,14 @@ async def get_trip(request_id: RequestId, request: Request) -> TripAnswer:
 
 @router.patch("/trips/{request_id}", **open_to("rider", "driver", may_give=_PROBLEMS))
 async def change_trip(request_id: RequestId, body: Change, request: Request) -> TripAnswer:
-    """New stops or a new fare, for a trip that has not ended. A fare by the tariff follows the stops."""
+    """Change a trip that has not ended. A fare by the tariff follows the stops.
+
+    Once the rider is aboard, only the stops ahead and the fare can change.
+    """
     worker, at = context(request, body)
-    dropoff, via = (
-        body.dropoff.point if body.dropoff else None,
-        None if body.via is None else points_of(body.via),
-    )
-    return _answer(await worker.fleet.on_trip(trips.change, request_id, at, dropoff, body.fare, via))
+    if "driver_id" in (given := body.changes(partial(worker.seconds, at=at))):
+        worker.keyring.admit(request.scope["headers"], ())
+    return _answer(await worker.fleet.on_trip(changes.change, request_id, at, given))
 
 
 @router.delete("/trips/{request_id}", **open_to(may_give=_PROBLEMS))
@@ -150,7 +152,11 @@ async def decline_trip(request_id: RequestId, request: Request, body: DriverStep
 async def assign_trip(request_id: RequestId, body: Assignment, request: Request) -> TripAnswer:
     """A dispatcher gives a trip with no rider aboard to a driver. A booking goes to them when it is due."""
     worker, at = context(request, body)
-    return _answer(await worker.fleet.on_trip(trips.reassign, request_id, at, body.driver_id))
+    if body.driver_id is None and not body.now:
+        raise at_fault(422, "driver_id", "Field required")
+    return _answer(
+        await worker.fleet.on_trip(changes.reassign, request_id, at, body.driver_id, at_once=body.now)
+    )
 
 
 @router.get("/decisions", **open_to())

@@ -85,7 +85,7 @@ def _preload(settings: Settings, url: str, exits: Mapping[str, SharedNumber]) ->
     from app.api.serving.connection import Connection
     from dispatch_core.matching.live import warm_up
 
-    logs.logger.info("loading", extra={"fields": {"detail": "A first start compiles for 10 to 20 seconds."}})
+    logs.logger.info("loading", extra={"fields": {"detail": "A first start compiles for 15 to 30 seconds."}})
     warm_up()
     config = uvicorn.Config(
         create_app(settings, url, exits),

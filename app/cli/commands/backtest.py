@@ -61,6 +61,9 @@ def backtest(
     coverage: options.Coverage = False,
     travel: options.Travel = None,
     accept_rate: options.AcceptRate = 1.0,
+    booked: Annotated[
+        float, Option(metavar="P", help="The share of riders who book, for half an hour later.")
+    ] = 0.0,
     rebalance: Annotated[
         bool, Option("--rebalance", help="Under the plan's policies, idle drivers follow its advice.")
     ] = False,
@@ -101,7 +104,9 @@ def backtest(
         seed=seed,
     ).market
     market.require_timezone()
-    Habits(accept_rate).check()
+    Habits(accept_rate, booked=booked).check()
+    if booked and "watch_pickups" not in market.model_fields_set:
+        market = market.model_copy(update={"watch_pickups": True})
     schedule = None if trial is None else schedule_for(market)
     setup = Setup(
         _fleets(drivers, market),
@@ -111,6 +116,7 @@ def backtest(
         plan_drivers,
         accept_rate,
         schedule,
+        booked,
     )
     if report and (report.is_dir() or not report.resolve().parent.is_dir()):
         raise SettingsError(f"--report: {report} is not a file in a folder that exists.")

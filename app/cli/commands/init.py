@@ -38,6 +38,7 @@ _BY_CHOICE = (
         "Once the drivers' app calls /accept: an ignored offer goes to the next car.",
         False,
     ),
+    _Setting("rescue_after_s", 300, "Once drivers report each pickup: a car this late is replaced.", False),
     _Setting(
         "destination_blind", True, "If your licence forbids choosing riders by their drop-off or fare.", False
     ),
@@ -121,6 +122,9 @@ def recommended(trips: Trips, market: Market) -> Iterator[_Setting]:
     yield _Setting("max_wait_s", 120, "A rider with no good car now is `waiting`, and often gets one.")
     if market.mode == "roaming":
         yield _Setting("back_to_back", True, "The best car is often one that is about to drop its rider off.")
+    yield _Setting(
+        "watch_pickups", True, "Bookings are planned, and a late or silent car is reported in time."
+    )
     yield from (each for each in _BY_CHOICE if each.key not in given)
 
 
@@ -141,7 +145,9 @@ def _money(trips: Trips, market: Market) -> Iterator[_Setting]:
 
 
 def _as_toml(value: object) -> str:
-    """JSON's numbers, text and lists are TOML's too."""
+    """JSON's numbers and text are TOML's too."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_as_toml(key)} = {_as_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -4,7 +4,7 @@ import { call } from "./api.js";
 import { beforeReload, byId, confirmed, element, fill, link, pill, say } from "./dom.js";
 import { duration, seconds, whole } from "./format.js";
 import { parsePlace, placeText } from "./geo.js";
-import { plainly, REASONS, tripStatus } from "./words.js";
+import { plainly, REASONS, RISKS, tripStatus } from "./words.js";
 
 const TYPING_MS = 300;
 const QUOTE_MS = 3000;
@@ -150,11 +150,11 @@ export class Booking {
     this.#quoteAtMs = performance.now() + QUOTE_MS;
   }
 
-  #inWords = ({ status, pickup_eta_s: etaS, fare, reason }) => {
+  #inWords = ({ status, pickup_eta_s: etaS, fare, reason, risk }) => {
     const outlook = {
       matched: `A car can be there in ${duration(etaS)}`,
       waiting: "The rider would wait for a car",
-      booked: "A car will be sent in time",
+      booked: risk ? `At risk: ${RISKS[risk]}` : "A car will be sent in time",
       unmatched: `No car now: ${REASONS[reason]}`,
     };
     return `${outlook[status]}. ${this.ends.dropoff ? "Fare" : "Usual fare"} ${this.#desk.market.money.exact(fare)}.`;

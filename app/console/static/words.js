@@ -67,6 +67,19 @@ export const REASONS = {
   cancelled: "called off",
 };
 
+export const RISKS = {
+  no_such_car: "no car with these seats and attributes is known, or on duty when it is needed",
+  too_far: "every car that fits is too far from the pickup",
+  clash: "that car has another ride at this time",
+  fleet_full: "the cars that fit are all needed for other rides at this time",
+};
+
+const DANGERS = {
+  late: "Its car is running late.",
+  unaccepted: "No driver has accepted it.",
+  driver_silent: "Its car has not been heard from.",
+};
+
 export const PARTINGS = {
   declined: " declined",
   lapsed: " did not answer",
@@ -81,6 +94,7 @@ const STEPS = {
   nearest: "It was the nearest free car that fits.",
   greedy: "Of the cars in reach, it earns most on this ride.",
   uniform_draw: "It was the nearest car in a part of town that was drawn at random.",
+  first_in_line: "It was the first in line at the rank that fits.",
   named_driver: "This car was asked for by name.",
 };
 
@@ -90,7 +104,10 @@ const FALLBACKS = {
   time_not_covered: "The plan does not cover this time.",
 };
 
-function cause({ state, status, reason, at_risk: isAtRisk, decided_by: step, reserved_driver_id: reserved }) {
+function cause(trip) {
+  const { state, status, reason, risk, at_risk: isAtRisk, decided_by: step, reserved_driver_id: reserved } = trip;
+  if (DANGERS[trip.danger]) return DANGERS[trip.danger];
+  if (state === "booked" && risk && (trip.danger || !isAtRisk)) return `It is at risk: ${RISKS[risk]}.`;
   if (isAtRisk) return reserved ? "The car that it is kept for is not free." : "No car that fits is free in reach.";
   if (state === "booked") return "A booking holds no car until it is time to send one.";
   if (state === "waiting") return "No good car is free yet. All who wait are matched together every few seconds.";

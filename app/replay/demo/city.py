@@ -18,7 +18,7 @@ from dispatch_core.simulation.habits import Habits
 from dispatch_core.trips.synthetic import synthetic_trips
 from dispatch_core.trips.table import Trips
 
-HABITS = Habits(accept_rate=0.95, advised=True, van_every=6, party_every=100, booking_every=80)
+HABITS = Habits(accept_rate=0.95, advised=True, van_every=6, party_every=100, booked=1 / 80)
 
 _OPENING_HOUR = 7
 """Just ahead of the morning rush."""

@@ -14,6 +14,7 @@ from app.store.fleet.scripts import Scripts, after_matcher
 from app.store.fleet.transactions import Call, Transactions
 from app.store.link import Link, pairs
 from dispatch_core.calls.drivers import after_report
+from dispatch_core.calls.ranks import has_moved
 from dispatch_core.calls.transaction import Transaction
 from dispatch_core.errors import PlanFormatError
 from dispatch_core.fleet.driver import Driver, DriverState, Fix, FixFault, Position, Profile
@@ -118,7 +119,7 @@ class Fleet:
             now = await self.now(None)
             heard_at = min(position.recorded_at or now, now)
             driver = Driver(name, "offline", now, fix=Fix(position.lat, position.lon, heard_at))
-        elif watched or profile:
+        elif watched or profile or self._crosses_rank(name, fix, record):
             driver = await self._run(
                 partial(after_report, driver_id=name, taken=not fault, profile=profile), None, name
             )
@@ -131,9 +132,13 @@ class Fleet:
         ignored: dict[int, FixFault] = {}
         for start in range(0, len(positions), _REPORTS_A_SCRIPT):
             part = positions[start : start + _REPORTS_A_SCRIPT]
-            results = await self._send_reports(part, at, answer=False)
-            ignored |= {start + number: fault.decode() for number, (fault, _) in enumerate(results) if fault}
-            watched = [each.driver_id for each, result in zip(part, results, strict=True) if result[1]]
+            results = await self._send_reports(part, at, answer=bool(self.market.ranks))
+            ignored |= {start + number: each[0].decode() for number, each in enumerate(results) if each[0]}
+            watched = [
+                each.driver_id
+                for each, (_, is_watched, *stored) in zip(part, results, strict=True)
+                if is_watched or (stored and self._crosses_rank(each.driver_id, *stored))
+            ]
             await all_of(
                 [
                     self._run(partial(after_report, driver_id=name, taken=True, profile=None), None, name)
@@ -149,7 +154,11 @@ class Fleet:
                 by_cell[state][cell] = drivers
             seekers, offline = tx.board.seekers.values(), sum(by_cell["offline"].values())
             waiting = sum(trip.stage == "waiting" for trip in seekers)
-            counts = waiting, len(seekers) - waiting, len(self.mirror.overdue)
+            counts = (
+                waiting,
+                sum(trip.stage == "booked" and trip.at_risk for trip in seekers),
+                len(self.mirror.overdue),
+            )
             return Overview(tx.now, by_cell["free"], by_cell["busy"], offline, Totals(), *counts)
 
         found, prefix = await self.look(count, at), self.link.prefix
@@ -168,6 +177,11 @@ class Fleet:
         """Free the memory of what is forgotten."""
         while await self.scripts.run("tidy"):
             pass
+
+    def _crosses_rank(self, name: str, fix: bytes, record: bytes) -> bool:
+        if not (self.market.ranks and fix):
+            return False
+        return has_moved(decode_driver(name, record, decode_fix(fix)), self.market)
 
     def _run(
         self,

@@ -1,4 +1,4 @@
-"""A process's copy of every driver, and of the trips that are seeking a car.
+"""A process's copy of every driver, and of the trips that need a car.
 
 Redis stays the only truth. Each transaction first reads what has changed since the last, so it starts from
 the present state. Its commit is refused if a record that it changes is no longer the one that it read.
@@ -34,7 +34,7 @@ class Reading(NamedTuple):
     """The last change that this page has whole."""
     last_change: int
     gone: list[bytes]
-    """The ids of forgotten drivers, behind a d, and of trips that no longer seek a car, behind a t."""
+    """The ids of forgotten drivers, behind a d, and of trips that no longer need a car, behind a t."""
     moved: list[bytes]
     fixes: list[bytes]
     changed: list[bytes]
@@ -59,7 +59,7 @@ class Mirror:
         self._seen_in: dict[str, tuple[DriverState, int]] = {}
         self._unpaired: dict[str, bytes] = {}
         """Records whose fix is on a later page."""
-        self._seekers: dict[str, StoredTrip] = {}
+        self._carless: dict[str, StoredTrip] = {}
 
     async def read(
         self, at: float | None, aside: bool, drivers: Collection[str], trips: Collection[str]
@@ -97,9 +97,9 @@ class Mirror:
             self.board.note_driver(stored.driver)
 
     def show_trip(self, name: str, stored: StoredTrip | None) -> None:
-        if stored and stored.trip.seeking:
-            self._seekers[name] = stored
-        elif not self._seekers.pop(name, None):
+        if stored and stored.trip.needs_car:
+            self._carless[name] = stored
+        elif not self._carless.pop(name, None):
             return
         self.board.note_trip(name, stored.trip if stored else None)
 
@@ -137,7 +137,7 @@ class Mirror:
 
         found: dict[str, StoredTrip | None] = {}
         for name, record in zip(map(bytes.decode, reading.trip_ids), reading.trips, strict=True):
-            if (known := self._seekers.get(name)) and known.record == record:
+            if (known := self._carless.get(name)) and known.record == record:
                 found[name] = known
             else:
                 found[name] = StoredTrip(decode_trip(record), record) if record else None

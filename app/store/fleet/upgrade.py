@@ -11,7 +11,7 @@ from msgspec import msgpack
 
 from app.store.fleet import older
 from app.store.fleet.records import FIX, decode_trip, encode_driver
-from app.store.fleet.writes import Text, Writes
+from app.store.fleet.writes import Text, Writes, filed_under
 from app.store.link import FORMAT, UPGRADING, Link
 from dispatch_core.calls.stops import stops_of
 from dispatch_core.fleet.driver import Driver
@@ -41,6 +41,13 @@ async def upgrade(link: Link, market: Market, commit: Callable[[list[Writes]], A
         keys = [prefix + b"trip:" + name.encode() for name in held]
         trips = dict(zip(held, await link.call("MGET", *keys) if keys else (), strict=True))
         await commit([_converted(packed, trips, market) for packed in part[1::2]])
+    async for part in link.scan(["ZSCAN", prefix + b"agenda"], "COUNT", 200):
+        keys = [prefix + b"trip:" + name for name in part[::2]]
+        awaited = map(decode_trip, filter(None, await link.call("MGET", *keys) if keys else ()))
+        booked: list[tuple[str, Text]] = [
+            ("booked", trip.request_id) for trip in awaited if filed_under(trip) == "booked"
+        ]
+        await commit([Writes(False, [(UPGRADING, "meta", "format")], [], booked)])
     if not await link.call("EXISTS", prefix + b"drivers"):
         await commit(
             [Writes(False, [(UPGRADING, "meta", "format")], [("HSET", "meta", "format", FORMAT)], [])]

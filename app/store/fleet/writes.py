@@ -88,15 +88,21 @@ def write_trip(
     ):
         if at != was_at:
             commands.append(("ZREM", index, name) if at is None else ("ZADD", index, repr(at), name))
+    filed, was_filed = filed_under(trip), before and filed_under(before)
+    if was_filed and was_filed != filed:
+        commands.append(("ZREM", was_filed, name))
+    if filed or was_filed:
+        marks.append((filed, name) if filed else ("gone", f"t{name}"))
     if trip.seeking:
-        marks.append(("seekers", name))
         commands.append(
             ("ZADD", "agenda", "NX", repr((tx.now // tx.market.round_s + 1) * tx.market.round_s), "")
         )
-    elif before and before.seeking:
-        commands.append(("ZREM", "seekers", name))
-        marks.append(("gone", f"t{name}"))
     return StoredTrip(trip, record)
+
+
+def filed_under(trip: Trip) -> str | None:
+    """Where mirrors find a trip that needs a car. Rounds are played only while there are seekers."""
+    return "seekers" if trip.seeking else "booked" if trip.needs_car else None
 
 
 def write_rest(writes: Writes, tx: Transaction, settings: ServiceSettings) -> None:

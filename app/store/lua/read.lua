@@ -33,7 +33,7 @@ local function values_of(ids, hash)
 end
 
 local moved, changed = add_changed(call.drivers, 'moved'), add_changed(call.drivers, 'changed')
-local trip_ids, trips = add_changed(call.trips, 'seekers'), {}
+local trip_ids, trips = add_changed(add_changed(call.trips, 'seekers'), 'booked'), {}
 for number, id in ipairs(trip_ids) do trips[number] = redis.call('GET', prefix .. 'trip:' .. id) end
 
 return done({

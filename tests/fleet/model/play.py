@@ -12,7 +12,7 @@ from app.settings import Settings
 from app.store.fleet.erasure import erase
 from app.store.fleet.fleet import Fleet, all_of
 from app.store.record import recorded_trips
-from dispatch_core.calls import drivers, seeking, trips
+from dispatch_core.calls import changes, drivers, seeking, trips
 from dispatch_core.fleet.ask import NOWHERE, Request
 from dispatch_core.fleet.driver import Position
 from dispatch_core.fleet.refusals import RefusalError
@@ -223,6 +223,12 @@ class Play:
                 )
             case "cancel":
                 return await fleet.on_trip(trips.cancel, subject, None, even_if_unknown=more[0])
+            case "change":
+                given = zip(("dropoff", "fare", "via"), more, strict=True)
+                changed = {field: value for field, value in given if value is not None}
+                return await fleet.on_trip(changes.change, subject, None, changed)
+            case "reassign":
+                return await fleet.on_trip(changes.reassign, subject, None, *more)
             case "erase":
                 return await erase(fleet, subject, None)
         call = getattr(trips, {"trip": "read", "via": "pass_via"}.get(name, name))

@@ -104,6 +104,7 @@ def check_indexes(state, market, *, raced=False):
     drivers, trips, seekers = state.drivers, state.trips, _seekers(state, market)
     timed = {"timers": {}, "silence": {}, "agenda": {}, "ended": {}}
     members = {"changed": set(drivers), "moved": set(drivers), "seekers": set(seekers), "watched": set()}
+    members["booked"] = _booked(state).keys() - seekers.keys()
     for name, driver in drivers.items():
         if at := _timer_at(driver, market):
             early = driver.state == "offline" and (raced or not driver.available)
@@ -155,8 +156,12 @@ def check_changes(before, after, market):
     assert changed("fixes") <= filed("moved")
     sought, seeking = _seekers(before, market), _seekers(after, market)
     assert {name for name, trip in seeking.items() if trip != sought.get(name)} <= filed("seekers")
+    was_booked, booked = _booked(before), _booked(after)
+    ahead = {name for name, trip in booked.items() if name not in seeking and trip != was_booked.get(name)}
+    assert ahead <= filed("booked")
     gone = [f"d{name}" for name in before.drivers.keys() - after.drivers.keys()]
-    assert {*gone, *(f"t{name}" for name in sought.keys() - seeking.keys())} <= filed("gone")
+    gone += [f"t{name}" for name in (sought | was_booked).keys() - (seeking | booked).keys()]
+    assert set(gone) <= filed("gone")
     for name in changed("cars") & before.drivers.keys():
         assert after.drivers[name].version > before.drivers[name].version
     for name, trip in after.trips.items():
@@ -167,6 +172,7 @@ def check_mirror(mirror, state, market):
     """A process's copy is what Redis holds."""
     assert mirror.drivers == state.drivers
     assert mirror.board.seekers == _seekers(state, market)
+    assert mirror.board.diary.trips == _booked(state)
     assert mirror.overdue == {name for name, driver in state.drivers.items() if driver.overdue}
 
 
@@ -187,6 +193,10 @@ def _seekers(state, market):
         for name, trip in state.trips.items()
         if trip.state == "waiting" or is_at_risk(trip, market)
     }
+
+
+def _booked(state):
+    return {name: trip for name, trip in state.trips.items() if trip.state == "booked"}
 
 
 def _timer_at(driver, market):
