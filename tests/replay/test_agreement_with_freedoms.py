@@ -95,7 +95,7 @@ def over_http(serve, riders, settings, habits):
     [
         ({"coverage": True, "travel": "learned"}, Habits(), set()),
         ({"destination_blind": True, "offer_timeout_s": 15}, Habits(0.8), {("trip.lapsed", None)}),
-        ({}, EVERY_KIND, {("trip.via", "1"), ("trip.at_risk", None), ("trip.changed", "late")}),
+        ({}, EVERY_KIND, {("trip.via", "1"), ("trip.at_risk", None)}),
         *[PLANNED] * len(SLOW),
     ],
     ids=[
@@ -120,4 +120,6 @@ def test_every_rider_gets_the_backtests_driver_at_the_same_second(serve, more, h
 
     assert rides == expected
     assert summary.profit == pytest.approx(end.drivers["profit"].sum(), abs=0.02)
+    if WINDOW.since is None:  # It takes a whole day for a car to be sure to run late.
+        assert seen >= {("trip.changed", "late"), ("trip.unassigned", "late")}
     assert seen >= events | {("trip.waiting", None), ("trip.en_route", None)}

@@ -58,7 +58,9 @@ async def test_claims_that_share_a_commit_get_what_they_would_one_by_one(connect
     singly = [await alone.match(ride, None, needs) for ride, needs in claims]
     redis.client.config_resetstat()
     shared = await asyncio.gather(*(together.match(ride, None, needs) for ride, needs in claims))
-    assert redis.client.info("commandstats")["cmdstat_evalsha"]["calls"] == 1 + 5, "one read, and commits of 16"
+    assert redis.client.info("commandstats")["cmdstat_evalsha"]["calls"] == 1 + 5, (
+        "one read, and commits of 16"
+    )
 
     def told(outcome):
         (decision,) = outcome.trip.decisions
