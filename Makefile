@@ -29,7 +29,7 @@ demo: $(VENV)/.has-runtime redis
 	@exec $(BIN)/redispatch demo $(ARGS)
 
 test: $(VENV)/.has-test redis
-	$(BIN)/pytest --numprocesses=logical --maxprocesses=8 --dist=loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses=logical --maxprocesses=8 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 # mypy reads the benchmarks and the load test, so it needs their imports too.
 lint: $(VENV)/.has-test $(VENV)/.has-lint

@@ -82,7 +82,9 @@ def over_http(serve, riders, settings, habits):
             rides.append((-1, 0))
             continue
         # A driver's calls are stamped a moment before their second, unless the clock has passed that.
-        boarded_at = seconds_of(trip["picked_up_at"]) + (trip["picked_up_at"] != trip["decided_at"])
+        boarded_at = seconds_of(trip["picked_up_at"]) + (
+            trip["picked_up_at"] != trip["decided_at"] or trip["pickup_eta_s"] > 0
+        )
         rides.append(
             (int(trip["driver_id"][4:]), boarded_at - seconds_of(trip["pickup_at"] or trip["requested_at"]))
         )

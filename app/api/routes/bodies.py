@@ -283,9 +283,13 @@ class Assignment(Timed):
     now: bool = Field(False, description="Send a booking's car at once: this one, its own, or the best.")
 
 
-class DriverStep(Timed):
+class Decline(Timed):
     model_config = _example({"driver_id": "cab-042"})
     driver_id: Id | None = Field(None, description="Who is calling. With it, a stale call can do no harm.")
+
+
+DriverStep = Decline
+"""The body of every step. Generated clients know it by the name that it has in the schema."""
 
 
 class ViaStep(DriverStep):
