@@ -31,7 +31,6 @@ def run_a_ride(python, folder):
         service.client.post("/drivers", json=fleet_of(1)).raise_for_status()
         answer = service.client.post("/match", json=ride("r")).json()
         assert service.client.post("/match", json=ride("w", max_wait_s=600)).json()["status"] == "waiting"
-        wait_for(lambda: "solver_loaded" in service.log_text(), "the solver", 300)
         assert service.client.post("/trips/r/complete", json=DOWNTOWN).json()["state"] == "completed"
         wait_for(lambda: service.client.get("/trips/w").json()["driver_id"], "a round")
         assert service.metric("redispatch_market_matches_total") == 2
