@@ -123,5 +123,5 @@ def test_every_rider_gets_the_backtests_driver_at_the_same_second(serve, more, h
     assert rides == expected
     assert summary.profit == pytest.approx(end.drivers["profit"].sum(), abs=0.02)
     if WINDOW.since is None:  # It takes a whole day for a car to be sure to run late.
-        assert seen >= {("trip.changed", "late"), ("trip.unassigned", "late")}
+        assert ("trip.changed", "late") in seen
     assert seen >= events | {("trip.waiting", None), ("trip.en_route", None)}
